@@ -1,0 +1,62 @@
+"""BN254's constants and encodings, which need no group arithmetic."""
+
+from typing import Final, NewType
+
+G1 = NewType("G1", bytes)
+"""A valid point of G1 as `x ‖ y`, big-endian. All zeros is the identity."""
+
+G2 = NewType("G2", bytes)
+"""A valid point of G2 as `x.imag ‖ x.real ‖ y.imag ‖ y.real`. All zeros is the identity."""
+
+FIELD_MODULUS: Final = 0x30644E72E131A029B85045B68181585D97816A916871CA8D3C208C16D87CFD47
+GROUP_ORDER: Final = 0x30644E72E131A029B85045B68181585D2833E84879B9709143E1F593F0000001
+
+FIELD_BYTES: Final = 32
+G1_POINT_BYTES: Final = 2 * FIELD_BYTES
+G1_ELEMENT_BYTES: Final = FIELD_BYTES
+G2_ELEMENT_BYTES: Final = 4 * FIELD_BYTES
+SIGN_BIT: Final = 1 << 254
+
+
+def pack(*coordinates: int) -> bytes:
+    """Join coordinates as big-endian words."""
+    return b"".join(value.to_bytes(FIELD_BYTES) for value in coordinates)
+
+
+def unpack(data: bytes) -> tuple[int, ...]:
+    """Split big-endian words into coordinates."""
+    return tuple(
+        int.from_bytes(data[at : at + FIELD_BYTES]) for at in range(0, len(data), FIELD_BYTES)
+    )
+
+
+G1_IDENTITY: Final = G1(bytes(G1_POINT_BYTES))
+G2_IDENTITY: Final = G2(bytes(G2_ELEMENT_BYTES))
+G1_GENERATOR: Final = G1(pack(1, 2))
+G2_GENERATOR: Final = G2(
+    pack(
+        0x198E9393920D483A7260BFB731FB5D25F1AA493335A9E71297E485B7AEF312C2,
+        0x1800DEEF121F1E76426A00665E5C4479674322D4F75EDADD46DEBD5CD992F6ED,
+        0x090689D0585FF075EC9E99AD690C3395BC4B313370B38EF355ACDADCD122975B,
+        0x12C85EA5DB8C6DEB4AAB71808DCB408FE3D1E7690C43D37B4CE6CC0166FA7DAA,
+    )
+)
+
+
+def is_on_g1(x: int, y: int) -> bool:
+    """y² = x³ + 3, with both coordinates reduced."""
+    return x < FIELD_MODULUS and y < FIELD_MODULUS and (y * y - x * x * x - 3) % FIELD_MODULUS == 0
+
+
+def compress(point: G1) -> bytes:
+    """x + 2^254·(y mod 2). The identity has no encoding."""
+    if point == G1_IDENTITY:
+        raise ValueError("the identity of G1 has no encoding")
+    x, y = unpack(point)
+    return pack(x | SIGN_BIT * (y & 1))
+
+
+def negate(point: G1) -> G1:
+    """-P"""
+    x, y = unpack(point)
+    return G1(pack(x, -y % FIELD_MODULUS))

@@ -1,0 +1,61 @@
+"""What the protocol needs from a curve implementation."""
+
+from collections.abc import Sequence
+from typing import Protocol, TypeVar
+
+from watchtower.curve.bn254 import G1, G2
+
+Point = TypeVar("Point", G1, G2)
+Point_co = TypeVar("Point_co", bound=bytes, covariant=True)
+
+
+class Points(Protocol[Point_co]):
+    """A run of valid points X_0, X_1, ..., held in the implementation's own form."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, index: int, /) -> Point_co: ...
+
+    def shifted_sums(self, start: int, stop: int, /) -> tuple[Point_co, Point_co]:
+        """(Σ c_i·X_i, Σ c_i·X_{i+1}) over start ≤ i < stop, where stop < len(self).
+
+        The coefficients are secret, and drawn anew from the operating system on each call. If
+        X_{i+1} ≠ τ·X_i for some i in range, the second sum is τ times the first with probability
+        at most 2^-133, so that a whole bisection stays within 2^-128.
+        """
+
+    def scaled(self, first: int, ratio: int, /) -> bytes:
+        """The elements that encode first·ratio^i·X_i. Both scalars are in 1..q-1."""
+
+
+class Group(Protocol[Point]):
+    """G1 or G2."""
+
+    def decode(self, elements: bytes, /) -> Points[Point]:
+        """Decode up to the first invalid element, whose index is then the result's length."""
+
+    def combine(self, points: Sequence[Point], scalars: Sequence[int], /) -> Point:
+        """Σ scalars_i·points_i, for scalars in 0..q-1. The identity may be a term or the sum."""
+
+
+class Curve(Protocol):
+    """One implementation of the groups, the pairing and the bulk hashing."""
+
+    @property
+    def name(self) -> str:
+        """`native` or `py_ecc`."""
+
+    @property
+    def g1(self) -> Group[G1]: ...
+
+    @property
+    def g2(self) -> Group[G2]: ...
+
+    def pairing_check(self, pairs: Sequence[tuple[G1, G2]], /) -> bool:
+        """Π e(A_i, B_i) = 1"""
+
+    def hash_to_g2(self, message: bytes, tag: bytes, /) -> G2:
+        """RFC 9380 hash_to_curve, suite BN254G2_XMD:SHA-256_SVDW_RO_."""
+
+    def merkle_root(self, leaves: bytes, /) -> bytes:
+        """The Keccak-256 root over 32-byte leaves, whose count is a power of two."""

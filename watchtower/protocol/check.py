@@ -1,0 +1,134 @@
+"""CheckWellForm: a random linear combination, with bisection to the first fault."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Final
+
+from watchtower.curve.bn254 import (
+    G1,
+    G1_GENERATOR,
+    G2,
+    G2_GENERATOR,
+    G2_IDENTITY,
+    compress,
+    negate,
+)
+from watchtower.curve.interface import Curve, Group, Point, Points
+from watchtower.protocol.string import ELEMENT_BYTES, String
+
+BLOCK_ELEMENTS: Final = 2**16
+"""How many elements are decoded at once. This bounds the memory that a check needs."""
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    """The first position at which a string is wrong. Indices start at 1."""
+
+    group: int
+    index: int
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """What CheckWellForm found. A string is degenerate when its τ is 0 or 1."""
+
+    fault: Fault | None
+    degenerate: bool
+
+    @property
+    def well_formed(self) -> bool:
+        return self.fault is None
+
+
+def same_ratio(curve: Curve, g1: tuple[G1, G1], g2: tuple[G2, G2]) -> bool:
+    """e(A', B) = e(A, B'), for g1 = (A, A') and g2 = (B, B')."""
+    return curve.pairing_check([(g1[1], g2[0]), (negate(g1[0]), g2[1])])
+
+
+def check_well_form(curve: Curve, string: String) -> Verdict:
+    """Judge a string that is held in memory."""
+    return check_blocks(
+        curve, string.element(2, 1), _blocks(string, 1), _blocks(string, 2, skip=1)
+    )
+
+
+def check_blocks(
+    curve: Curve, q1: bytes, g1_blocks: Iterable[bytes], later_g2_blocks: Iterable[bytes]
+) -> Verdict:
+    """Judge a string of any length: Q_1, then P_1..P_n and Q_2..Q_k in runs of whole elements."""
+    if q1 == G2_IDENTITY:
+        return Verdict(Fault(1, 1, "Q_1 is the identity"), degenerate=True)
+    if not curve.g2.decode(q1):
+        return Verdict(Fault(1, 1, "Q_1 is not a valid point of G2"), degenerate=False)
+    tau_g2 = (G2_GENERATOR, G2(q1))
+
+    g1_blocks = iter(g1_blocks)
+    first_block = next(g1_blocks)
+    fault = _first_fault(
+        curve.g1,
+        1,
+        compress(G1_GENERATOR),
+        _after(first_block, g1_blocks),
+        lambda sums: same_ratio(curve, sums, tau_g2),
+    )
+    if fault is None:
+        tau_g1 = (G1_GENERATOR, curve.g1.decode(first_block[: ELEMENT_BYTES[1]])[0])
+        fault = _first_fault(
+            curve.g2, 2, q1, later_g2_blocks, lambda sums: same_ratio(curve, tau_g1, sums)
+        )
+    return Verdict(fault, degenerate=fault is None and q1 == G2_GENERATOR)
+
+
+def _after(first: bytes, rest: Iterable[bytes]) -> Iterator[bytes]:
+    yield first
+    yield from rest
+
+
+def _blocks(string: String, group: int, skip: int = 0) -> Iterator[bytes]:
+    elements, size = string.elements(group), ELEMENT_BYTES[group]
+    for at in range(skip * size, len(elements), BLOCK_ELEMENTS * size):
+        yield elements[at : at + BLOCK_ELEMENTS * size]
+
+
+def _first_fault(
+    arithmetic: Group[Point],
+    group: int,
+    previous: bytes,
+    blocks: Iterable[bytes],
+    has_ratio_tau: Callable[[tuple[Point, Point]], bool],
+) -> Fault | None:
+    """The first element that is invalid, or is not τ times the one before it."""
+    size = ELEMENT_BYTES[group]
+    letter, passed = ("P", 0) if group == 1 else ("Q", 1)
+    for block in blocks:
+        # Each block is decoded behind the last element of the one before, so no link is skipped.
+        points = arithmetic.decode(previous + block)
+        valid = len(points) - 1
+        broken = _first_broken_link(points, has_ratio_tau)
+        if broken is not None:
+            index = passed + broken + 1
+            return Fault(group, index, f"{letter}_{index} is not τ·{letter}_{index - 1}")
+        if valid < len(block) // size:
+            index = passed + valid + 1
+            return Fault(group, index, f"{letter}_{index} is not a valid point of G{group}")
+        passed += valid
+        previous = (previous + block[-size:])[-size:]
+    return None
+
+
+def _first_broken_link(
+    points: Points[Point], has_ratio_tau: Callable[[tuple[Point, Point]], bool]
+) -> int | None:
+    """The least i with X_{i+1} ≠ τ·X_i."""
+    start, stop = 0, len(points) - 1
+    if start == stop or has_ratio_tau(points.shifted_sums(start, stop)):
+        return None
+    # Only left halves are summed: if one holds, the fault is known to be in the right half.
+    while stop - start > 1:
+        middle = (start + stop) // 2
+        if has_ratio_tau(points.shifted_sums(start, middle)):
+            start = middle
+        else:
+            stop = middle
+    return start
