@@ -48,9 +48,7 @@ def same_ratio(curve: Curve, g1: tuple[G1, G1], g2: tuple[G2, G2]) -> bool:
 
 def check_well_form(curve: Curve, string: String) -> Verdict:
     """Judge a string that is held in memory."""
-    return check_blocks(
-        curve, string.element(2, 1), _blocks(string, 1), _blocks(string, 2, skip=1)
-    )
+    return check_blocks(curve, string.element(2, 1), _blocks(string, 1), _blocks(string, 2, skip=1))
 
 
 def check_blocks(

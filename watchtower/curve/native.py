@@ -1,0 +1,27 @@
+"""The curve on the Rust extension, which works on all cores and releases the GIL."""
+
+from collections.abc import Sequence
+from typing import Final
+
+from watchtower.curve import _native
+from watchtower.curve.bn254 import G1, G2
+from watchtower.curve.hash_to_field import hash_to_fq2
+
+
+class NativeCurve:
+    """`Curve`, in Rust. `portable` keeps it off AVX-512 IFMA even where the CPU has that."""
+
+    name: Final = "native"
+
+    def __init__(self, *, portable: bool = False) -> None:
+        self.g1: Final = _native.G1Group(portable)
+        self.g2: Final = _native.G2Group(portable)
+
+    def pairing_check(self, pairs: Sequence[tuple[G1, G2]], /) -> bool:
+        return _native.pairing_check(pairs)
+
+    def hash_to_g2(self, message: bytes, tag: bytes, /) -> G2:
+        return _native.map_to_g2(*hash_to_fq2(message, tag))
+
+    def merkle_root(self, leaves: bytes, /) -> bytes:
+        return _native.merkle_root(leaves)
