@@ -1,0 +1,1 @@
+"""Ethereum: endpoints, the contract, strings in calldata, and sending transactions."""

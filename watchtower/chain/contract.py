@@ -1,0 +1,123 @@
+"""Reading a ceremony's contract, always at a pinned block."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from eth_typing import ChecksumAddress
+
+from watchtower.chain import abi
+from watchtower.chain.errors import ChainError, NoSuchContract, Reverted
+from watchtower.chain.node import Node
+from watchtower.chain.pool import Pool
+from watchtower.chain.records import Block
+from watchtower.curve.bn254 import G1, G1_GENERATOR
+from watchtower.errors import InputError, WatchtowerError
+from watchtower.protocol.string import Shape
+from watchtower.protocol.update import Domain
+from watchtower.support.waiting import map_concurrently
+
+_READS_AT_ONCE = 8
+
+
+@dataclass(frozen=True, slots=True)
+class LiveRound:
+    """What the contract stores for a round."""
+
+    number: int
+    commitment: bytes
+    vk: G1
+
+
+@dataclass(frozen=True, slots=True)
+class Contract:
+    pool: Pool
+    address: ChecksumAddress
+    shape: Shape
+    first_block: int = 0
+    """No log is looked for before this block."""
+
+    @classmethod
+    async def at(cls, pool: Pool, address: ChecksumAddress, first_block: int = 0) -> Self:
+        """Bind to any contract that speaks the ABI: it need not be built from our source."""
+        failures: list[WatchtowerError] = []
+        # One endpoint's word is not enough, as it may be behind the deployment.
+        for node in pool.ranked():
+            try:
+                shape = await pool.ask(lambda asked: _read_shape(asked, address), only=node)
+            except (NoSuchContract, ChainError) as error:
+                failures.append(error)
+            else:
+                return cls(pool, address, shape, first_block)
+        raise min(failures, key=lambda error: isinstance(error, ChainError))
+
+    @property
+    def domain(self) -> Domain:
+        return Domain(self.pool.chain_id, bytes.fromhex(self.address[2:]))
+
+    async def round_count(self, at: Block, only: Node | None = None) -> int:
+        return int.from_bytes(await self._read(at, 1, only, "roundCount"))
+
+    async def round(self, number: int, at: Block, only: Node | None = None) -> LiveRound:
+        words = await self._read(at, 3, only, "rounds", number)
+        return LiveRound(number, words[: abi.WORD_BYTES], G1(words[abi.WORD_BYTES :]))
+
+    async def rounds(self, numbers: range | list[int], at: Block) -> list[LiveRound]:
+        return await map_concurrently(
+            lambda number: self.round(number, at), numbers, min(len(numbers), _READS_AT_ONCE)
+        )
+
+    async def live_rounds(self, at: Block) -> list[LiveRound]:
+        return await self.rounds(range(1, await self.round_count(at) + 1), at)
+
+    async def chunk_published_at(self, root: bytes, at: Block) -> int:
+        return int.from_bytes(await self._read(at, 1, None, "chunkPublishedAt", root))
+
+    async def find_deployment_block(self) -> int:
+        """Bisect on the contract's code, which takes a node that serves old state."""
+
+        async def bisect(node: Node) -> int:
+            absent, present = -1, (await node.block()).number
+            while present - absent > 1:
+                middle = (absent + present) // 2
+                if await node.code(self.address, middle):
+                    present = middle
+                else:
+                    absent = middle
+            return present
+
+        return await self.pool.ask(bisect)
+
+    async def _read(
+        self, at: Block, words: int, only: Node | None, function: str, *arguments: object
+    ) -> bytes:
+        calldata = abi.encode_call(function, *arguments)
+
+        async def read(node: Node) -> bytes:
+            try:
+                answer = await node.call(self.address, calldata, at)
+            except Reverted:
+                answer = b""
+            if len(answer) != words * abi.WORD_BYTES:
+                raise node.bad_answer(
+                    f"has no answer to {function}() of {self.address} at block {at.number}"
+                )
+            return answer
+
+        return await self.pool.ask(read, only=only)
+
+
+async def _read_shape(node: Node, address: ChecksumAddress) -> Shape:
+    head = await node.block()
+    if not await node.code(address, head.number):
+        raise NoSuchContract(f"{address} holds no contract on chain {node.expected_chain_id}")
+    try:
+        n, k, chunk_size = [
+            int.from_bytes(await node.call(address, abi.encode_call(function), head))
+            for function in ("n", "k", "chunkSize")
+        ]
+        round_zero = await node.call(address, abi.encode_call("rounds", 0), head)
+        if round_zero == bytes(abi.WORD_BYTES) + G1_GENERATOR:
+            return Shape(n, k, chunk_size)
+    except (Reverted, InputError):
+        pass
+    raise NoSuchContract(f"{address} holds a contract, but not a Lite-PoT ceremony")

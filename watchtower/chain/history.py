@@ -1,0 +1,137 @@
+"""Finding the transactions behind the contract's state, through its logs.
+
+State says what is true, and logs only say where to look. So each search knows what it must find,
+goes backward from a pinned block, stops once it has it, and turns to another endpoint if it
+does not. A log that a node leaves out can delay a verdict, but never change one.
+"""
+
+from collections.abc import AsyncIterator, Collection
+from dataclasses import dataclass
+from typing import Final
+
+from eth_typing import ChecksumAddress
+from eth_utils.address import to_checksum_address
+
+from watchtower.chain import abi
+from watchtower.chain.contract import Contract, LiveRound
+from watchtower.chain.errors import ChainError, NodeRefused, RangeTooWide, RateLimited
+from watchtower.chain.node import Node, Topics
+from watchtower.chain.records import Log, Place
+
+CHUNK_LIFETIME_SECONDS: Final = 24 * 60 * 60
+
+_FIRST_SPAN_BLOCKS: Final = 10_000
+_WIDEST_SPAN_BLOCKS: Final = 2**22
+_PAGES_BEFORE_WIDENING: Final = 8
+_MOST_TOPICS: Final = 64
+
+
+@dataclass(frozen=True, slots=True)
+class Disproof:
+    """A `FraudProven` event."""
+
+    round: int
+    commitment: bytes
+    challenger: ChecksumAddress
+    place: Place
+
+
+class History:
+    def __init__(self, contract: Contract) -> None:
+        self.contract = contract
+        self._span_blocks = dict.fromkeys(contract.pool.nodes, _FIRST_SPAN_BLOCKS)
+
+    async def find_updates(
+        self, rounds: Collection[LiveRound], first: int, last: int
+    ) -> dict[LiveRound, Place]:
+        """Where each round was published. Those that no endpoint has a log of are left out."""
+        wanted = {(live.number, live.commitment): live for live in rounds}
+        found: dict[LiveRound, Place] = {}
+        failure: ChainError | None = None
+        for node in self.contract.pool.ranked():
+            try:
+                async for _, logs in self._pages(node, [[abi.CONTRACT_UPDATE]], first, last):
+                    for log in logs:
+                        if live := wanted.pop(_round_of(log), None):
+                            found[live] = log.place
+                    if not wanted:
+                        return found
+            except ChainError as error:
+                failure = error
+        if failure and not found:
+            raise failure
+        return found
+
+    async def find_disproofs(self, first: int, last: int) -> list[Disproof]:
+        """The proofs mined in a range, oldest first, from the first endpoint that has any."""
+        failures = []
+        for node in self.contract.pool.ranked():
+            try:
+                pages = self._pages(node, [[abi.FRAUD_PROVEN]], first, last)
+                found = [
+                    Disproof(*_round_of(log), to_checksum_address(log.topics[3][-20:]), log.place)
+                    async for _, logs in pages
+                    for log in logs
+                    if [len(topic) for topic in log.topics] == [abi.WORD_BYTES] * 4
+                ]
+            except ChainError as error:
+                failures.append(error)
+                continue
+            if found:
+                return found[::-1]
+        if len(failures) == len(self.contract.pool.nodes):
+            raise failures[0]
+        return []
+
+    async def chunk_places(
+        self, node: Node, roots: Collection[bytes], update: Place
+    ) -> AsyncIterator[dict[bytes, Place]]:
+        """Publications of these chunks, a page at a time, over the 24 hours before an update."""
+        topics = [[abi.CHUNK_PUBLISHED]]
+        if len(roots) <= _MOST_TOPICS:
+            topics.append(list(roots))
+        oldest = None
+        async for first, logs in self._pages(node, topics, 0, update.block_number):
+            yield {log.topics[1]: log.place for log in reversed(logs) if len(log.topics) == 2}
+            if oldest is None:
+                oldest = await self._timestamp(update.block_number) - CHUNK_LIFETIME_SECONDS
+            if await self._timestamp(first) < oldest:
+                return
+
+    async def _timestamp(self, number: int) -> int:
+        return (await self.contract.pool.ask(lambda node: node.block(number))).timestamp
+
+    async def _pages(
+        self, node: Node, topics: Topics, first: int, last: int
+    ) -> AsyncIterator[tuple[int, list[Log]]]:
+        """Each page's first block and its logs, newest first, in ranges that the node accepts."""
+        first = max(first, self.contract.first_block)
+        good_pages = 0
+        while last >= first:
+            start = max(first, last - self._span_blocks[node] + 1)
+            try:
+                logs = await self._page(node, topics, start, last)
+            except ChainError as error:
+                # A cap may be worded in a way that we do not know, or show only as a time-out.
+                if start < last and not isinstance(error, RateLimited):
+                    self._span_blocks[node] = (last - start + 1) // 2
+                if start == last or not isinstance(error, RangeTooWide | NodeRefused):
+                    raise
+                good_pages = 0
+                continue
+            yield start, logs[::-1]
+            last = start - 1
+            good_pages += 1
+            if good_pages % _PAGES_BEFORE_WIDENING == 0:
+                self._span_blocks[node] = min(2 * self._span_blocks[node], _WIDEST_SPAN_BLOCKS)
+
+    async def _page(self, node: Node, topics: Topics, first: int, last: int) -> list[Log]:
+        logs = await self.contract.pool.ask(
+            lambda asked: asked.logs(self.contract.address, topics, first, last),
+            only=node,
+        )
+        return sorted(logs, key=lambda log: (log.place.block_number, log.place.index))
+
+
+def _round_of(log: Log) -> tuple[int, bytes]:
+    return (int.from_bytes(log.topics[1]), log.topics[2]) if len(log.topics) == 4 else (0, b"")

@@ -1,0 +1,252 @@
+"""One RPC endpoint: its questions, its time-out, and the record of its health."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Final, cast
+
+import aiohttp
+from eth_typing import ChecksumAddress, HexStr
+from hexbytes import HexBytes
+from web3 import AsyncWeb3
+from web3.exceptions import (
+    BlockNotFound,
+    TransactionNotFound,
+    Web3Exception,
+)
+from web3.providers.async_base import AsyncBaseProvider
+from web3.types import BlockIdentifier, FilterParams, RPCEndpoint, RPCResponse, TxParams
+
+from watchtower.chain.errors import (
+    BadAnswer,
+    ChainError,
+    RateLimited,
+    Rejected,
+    Unreachable,
+    WrongChain,
+)
+from watchtower.chain.records import Block, Log, Place, Receipt, to_hex
+from watchtower.chain.transport import HttpTransport, Transport, WebSocketTransport
+from watchtower.support.network import checked_url, describe_failure, public_host
+
+SCHEMES: Final = ("http", "https", "ws", "wss")
+
+Topics = Sequence[Sequence[bytes]]
+"""For each position, the topics that match."""
+
+
+class Node:
+    """Every method raises a `ChainError` that names the endpoint and never its URL."""
+
+    def __init__(
+        self, session: aiohttp.ClientSession, url: str, name: str, timeout_seconds: float
+    ) -> None:
+        url = checked_url(url, SCHEMES)
+        self.name = name
+        self.label = f"{name} ({public_host(url)})"
+        self.expected_chain_id: int | None = None
+        self.requests = 0
+        self.errors: Counter[str] = Counter()
+        self.quiet_until = 0.0
+        """The monotonic time before which the provider asked not to be called."""
+        self._timeout_seconds = timeout_seconds
+        self._chain_checked = False
+        kind = WebSocketTransport if url.lower().startswith("ws") else HttpTransport
+        self._transport: Transport = kind(session, url, self.label)
+        # No middleware: it adds requests to each call, and refuses proof-of-authority headers.
+        self._eth = AsyncWeb3(_Provider(self), middleware=[]).eth
+
+    @property
+    def can_subscribe(self) -> bool:
+        return isinstance(self._transport, WebSocketTransport)
+
+    async def close(self) -> None:
+        await self._transport.close()
+
+    async def request(self, method: str, params: Any) -> Any:
+        """One JSON-RPC exchange, after a check of the chain id if the endpoint may be a new one."""
+        if method != "eth_chainId" and self.expected_chain_id and not self._chain_checked:
+            await self.chain_id()
+        if (wait := self.quiet_until - time.monotonic()) > 0:
+            await asyncio.sleep(wait)
+        self.requests += 1
+        try:
+            try:
+                async with asyncio.timeout(self._timeout_seconds):
+                    return await self._transport.request(method, params)
+            except (aiohttp.ClientError, OSError, ValueError) as error:
+                raise Unreachable(f"{self.label}: {describe_failure(error)}") from None
+        except ChainError as error:
+            self._note(error)
+            raise
+
+    async def chain_id(self) -> int:
+        with self._reading("chain id"):
+            chain_id = int(await self.request("eth_chainId", []), 16)
+        self._chain_checked = self.expected_chain_id in (None, chain_id)
+        if not self._chain_checked:
+            error = WrongChain(
+                f"{self.label} serves chain {chain_id}, not chain {self.expected_chain_id}"
+            )
+            self._note(error)
+            raise error
+        return chain_id
+
+    async def block(self, number: int | None = None) -> Block:
+        """A block of the node's present chain, by default the latest."""
+        with self._reading("latest block" if number is None else f"block {number}"):
+            block = await self._eth.get_block("latest" if number is None else number)
+            base_fee = block.get("baseFeePerGas")
+            if number not in (None, block["number"]):
+                raise ValueError
+            return Block(
+                int(block["number"]),
+                bytes(block["hash"]),
+                bytes(block["parentHash"]),
+                int(block["timestamp"]),
+                None if base_fee is None else int(base_fee),
+            )
+
+    async def call(self, to: ChecksumAddress, data: bytes, at: Block) -> bytes:
+        with self._reading("call result"):
+            call: TxParams = {"to": to, "data": HexStr(to_hex(data))}
+            return bytes(await self._eth.call(call, _pinned(at), ccip_read_enabled=False))
+
+    async def code(self, address: ChecksumAddress, block_number: int) -> bytes:
+        with self._reading("code"):
+            return bytes(await self._eth.get_code(address, block_number))
+
+    async def logs(
+        self, address: ChecksumAddress, topics: Topics, first: int, last: int
+    ) -> list[Log]:
+        query: FilterParams = {
+            "address": address,
+            "topics": [[HexStr(to_hex(topic)) for topic in choices] for choices in topics],
+            "fromBlock": first,
+            "toBlock": last,
+        }
+        with self._reading("logs"):
+            return [
+                Log(_place(log), address, tuple(map(bytes, log["topics"])), bytes(log["data"]))
+                for log in await self._eth.get_logs(query)
+                if log["address"] == address
+                and first <= log["blockNumber"] <= last
+                and not log.get("removed")
+            ]
+
+    async def calldata(self, place: Place) -> bytes:
+        """By block hash and index, which works after the node has dropped its index of hashes."""
+        with self._reading(f"transaction {to_hex(place.transaction)}"):
+            found = await self._eth.get_transaction_by_block(
+                HexBytes(place.block_hash), place.index
+            )
+            return bytes(found["input"])
+
+    async def receipt(self, transaction: bytes) -> Receipt | None:
+        with self._reading("receipt"):
+            try:
+                receipt = await self._eth.get_transaction_receipt(HexBytes(transaction))
+            except TransactionNotFound:
+                return None
+            return Receipt(
+                _place(receipt),
+                succeeded=receipt["status"] == 1,
+                gas_used=int(receipt["gasUsed"]),
+                cost_wei=int(receipt["gasUsed"]) * int(receipt.get("effectiveGasPrice", 0)),
+                contract=receipt.get("contractAddress"),
+            )
+
+    async def nonce(self, account: ChecksumAddress, at: Block | None) -> int:
+        """The account's next nonce at a block, or with the node's pool counted in."""
+        with self._reading("nonce"):
+            moment = _pinned(at) if at else "pending"
+            return int(await self._eth.get_transaction_count(account, moment))
+
+    async def balance_wei(self, account: ChecksumAddress) -> int:
+        with self._reading("balance"):
+            return int(await self._eth.get_balance(account, "latest"))
+
+    async def gas_price_wei(self) -> int:
+        with self._reading("gas price"):
+            return int(await self._eth.gas_price)
+
+    async def estimate_gas(
+        self, sender: ChecksumAddress | None, to: ChecksumAddress | None, data: bytes
+    ) -> int:
+        """Simulate with no fees set, or a low balance would read as a failure of the call."""
+        call: TxParams = {"data": HexStr(to_hex(data))}
+        if sender:
+            call["from"] = sender
+        if to:
+            call["to"] = to
+        with self._reading("gas estimate"):
+            return int(await self._eth.estimate_gas(call, "latest"))
+
+    async def broadcast(self, raw: bytes) -> None:
+        await self.request("eth_sendRawTransaction", [to_hex(raw)])
+
+    async def subscribe(
+        self, addresses: Sequence[ChecksumAddress], notify: Callable[[], None]
+    ) -> None:
+        """Call `notify` on each of these contracts' logs, until the connection ends."""
+        if not isinstance(self._transport, WebSocketTransport):
+            raise BadAnswer(f"{self.label} is not a websocket")
+        self._transport.on_notification = notify
+        await self.request("eth_subscribe", ["logs", {"address": list(addresses)}])
+
+    async def wait_unsubscribed(self) -> None:
+        if isinstance(self._transport, WebSocketTransport):
+            await self._transport.wait_closed()
+
+    def bad_answer(self, what: str) -> BadAnswer:
+        """Count an answer that proved wrong, and give the error to raise for it."""
+        error = BadAnswer(f"{self.label} {what}")
+        self._note(error)
+        return error
+
+    def _note(self, error: ChainError) -> None:
+        if not isinstance(error, Rejected):
+            self.errors[type(error).__name__] += 1
+        if isinstance(error, Unreachable):
+            self._chain_checked = False
+        if isinstance(error, RateLimited):
+            self.quiet_until = time.monotonic() + error.wait_seconds
+
+    @contextmanager
+    def _reading(self, what: str) -> Iterator[None]:
+        """A node may put anything in a result, so any failure to decode one is the node's."""
+        try:
+            yield
+        except (BlockNotFound, TransactionNotFound):
+            raise self.bad_answer(f"does not have the {what}") from None
+        except (Web3Exception, ValueError, TypeError, LookupError, AttributeError):
+            raise self.bad_answer(f"sent a malformed {what}") from None
+
+
+class _Provider(AsyncBaseProvider):
+    """web3's own providers retry unasked, drop error bodies, and put the URL in exceptions."""
+
+    global_ccip_read_enabled = False
+
+    def __init__(self, node: Node) -> None:
+        super().__init__()
+        self._node = node
+
+    async def make_request(self, method: RPCEndpoint, params: Any) -> RPCResponse:
+        return {"jsonrpc": "2.0", "id": 1, "result": await self._node.request(method, params)}
+
+
+def _pinned(block: Block) -> BlockIdentifier:
+    """EIP-1898, which web3 passes on but has no type for."""
+    return cast("BlockIdentifier", {"blockHash": to_hex(block.hash)})
+
+
+def _place(found: Any) -> Place:
+    return Place(
+        int(found["blockNumber"]),
+        bytes(found["blockHash"]),
+        int(found["transactionIndex"]),
+        bytes(found["transactionHash"]),
+    )

@@ -1,0 +1,62 @@
+"""The chain's things, decoded once into types of our own."""
+
+import re
+from dataclasses import dataclass
+
+from eth_typing import ChecksumAddress
+from eth_utils.address import to_checksum_address
+
+from watchtower.errors import InputError
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    number: int
+    hash: bytes
+    parent_hash: bytes
+    timestamp: int
+    base_fee_wei: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """Where a transaction was mined. Its hash alone is ambiguous after a reorg."""
+
+    block_number: int
+    block_hash: bytes
+    index: int
+    transaction: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Log:
+    place: Place
+    address: ChecksumAddress
+    topics: tuple[bytes, ...]
+    data: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    place: Place
+    succeeded: bool
+    gas_used: int
+    cost_wei: int
+    contract: ChecksumAddress | None
+
+
+def to_hex(data: bytes) -> str:
+    return f"0x{data.hex()}"
+
+
+def parse_address(text: str) -> ChecksumAddress:
+    """An address in one letter case, or in the mixed case of its EIP-55 checksum."""
+    found = re.fullmatch(r"(?:0[xX])?([0-9a-fA-F]{40})", text.strip())
+    if not found:
+        # It is not quoted: what gets pasted here by mistake may be a private key.
+        raise InputError("not an address: it needs 0x and 40 hexadecimal digits")
+    digits = found[1]
+    address = to_checksum_address(f"0x{digits.lower()}")
+    if digits not in (digits.lower(), digits.upper(), address[2:]):
+        raise InputError(f"the checksum of the address 0x{digits} is wrong: look for a typo")
+    return address

@@ -1,0 +1,102 @@
+"""One nonce's life: every transaction signed with it, and how it ended."""
+
+from dataclasses import dataclass, field
+from typing import Final, Protocol
+
+from eth_typing import ChecksumAddress
+from pydantic import ConfigDict, TypeAdapter
+
+from watchtower.chain.fees import Fees
+from watchtower.chain.records import Receipt
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """What to send. `purpose` names it, so that a restart knows what is already on its way."""
+
+    to: ChecksumAddress | None
+    data: bytes = field(repr=False)
+    purpose: str
+    least_gas: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Attempt:
+    """A signed transaction. One that `cancels` uses the nonce up, and does nothing else."""
+
+    hash: bytes
+    fees: Fees
+    gas: int
+    cancels: bool
+
+
+@dataclass(slots=True)
+class Submission:
+    """Pending, then ended once its nonce is used, then settled once that is confirmed.
+
+    A reorg takes an ended submission back to pending. One that ends with no receipt lost its
+    nonce to a transaction that was signed elsewhere.
+    """
+
+    __pydantic_config__ = ConfigDict(ser_json_bytes="hex", val_json_bytes="hex")
+
+    account: ChecksumAddress
+    nonce: int
+    call: Call
+    gas: int
+    created_at: float
+    attempts: list[Attempt] = field(default_factory=list)
+    raw: bytes = field(default=b"", repr=False)
+    """The last attempt, as it is broadcast."""
+    signed_at: float = 0
+    ended_block: int | None = None
+    ended_at: float = 0
+    receipt: Receipt | None = None
+    settled: bool = False
+    trouble: str | None = None
+    """Why its fees can be raised no further, once that is so."""
+
+    @property
+    def key(self) -> bytes:
+        return self.attempts[0].hash
+
+    @property
+    def pending(self) -> bool:
+        return self.ended_block is None
+
+    @property
+    def cancelled(self) -> bool:
+        """Whether what was mined is a cancellation."""
+        mined = self.receipt.place.transaction if self.receipt else None
+        return any(attempt.cancels and attempt.hash == mined for attempt in self.attempts)
+
+    @property
+    def succeeded(self) -> bool:
+        return self.receipt is not None and self.receipt.succeeded and not self.cancelled
+
+    @property
+    def cost_wei(self) -> int:
+        """What it cost or, until that is known, the most that it can."""
+        if self.receipt:
+            return self.receipt.cost_wei
+        return max((each.gas * each.fees.cap_wei for each in self.attempts), default=0)
+
+    def to_json(self) -> str:
+        return _CODEC.dump_json(self).decode()
+
+    @classmethod
+    def from_json(cls, text: str) -> "Submission":
+        """Read a stored record. Its fields are part of the format of whichever store holds it."""
+        return _CODEC.validate_json(text)
+
+
+_CODEC: Final = TypeAdapter(Submission)
+
+
+class Journal(Protocol):
+    """Where submissions outlive the process, under their `key`."""
+
+    async def save(self, submission: Submission) -> None:
+        """Awaited before each new attempt is broadcast, and after each change of state."""
+
+    async def forget(self, submission: Submission) -> None: ...

@@ -1,0 +1,162 @@
+"""JSON-RPC over HTTP and over a websocket, on aiohttp."""
+
+import asyncio
+import contextlib
+import itertools
+import json
+from collections.abc import Callable
+from typing import Any, Final, Protocol
+
+import aiohttp
+
+from watchtower.chain.errors import (
+    BadAnswer,
+    ChainError,
+    RangeTooWide,
+    RateLimited,
+    Unreachable,
+    classify,
+)
+
+MAX_REPLY_BYTES: Final = 32 * 2**20
+_LONGEST_RETRY_AFTER_SECONDS: Final = 30
+_PING_SECONDS: Final = 20
+
+
+class Transport(Protocol):
+    async def request(self, method: str, params: Any) -> Any:
+        """The reply's result. Network failures are raised as aiohttp raises them."""
+
+    async def close(self) -> None: ...
+
+
+def _message(identifier: int, method: str, params: Any) -> dict[str, Any]:
+    return {"jsonrpc": "2.0", "id": identifier, "method": method, "params": params}
+
+
+def _parse(body: str | bytes | bytearray) -> dict[str, Any]:
+    with contextlib.suppress(ValueError, RecursionError):
+        if isinstance(reply := json.loads(body), dict):
+            return reply
+    return {}
+
+
+def _result(reply: dict[str, Any], source: str) -> Any:
+    if reply.get("error") is not None:
+        raise classify(reply["error"], source)
+    if "result" not in reply:
+        raise BadAnswer(f"{source} did not answer in JSON-RPC")
+    return reply["result"]
+
+
+class HttpTransport:
+    def __init__(self, session: aiohttp.ClientSession, url: str, source: str) -> None:
+        self._session = session
+        self._url = url
+        self._source = source
+
+    async def request(self, method: str, params: Any) -> Any:
+        async with self._session.post(
+            self._url, json=_message(1, method, params), allow_redirects=False
+        ) as response:
+            body = bytearray()
+            async for piece in response.content.iter_any():
+                body += piece
+                if len(body) > MAX_REPLY_BYTES:
+                    raise BadAnswer(f"{self._source} sent over {MAX_REPLY_BYTES:,} bytes")
+        reply = _parse(body)
+        # A provider may explain a failure in JSON-RPC under any status, so the body is read first.
+        if response.status == 429 or (response.status != 200 and "error" not in reply):
+            raise self._status_error(response)
+        return _result(reply, self._source)
+
+    async def close(self) -> None:
+        """The connections belong to the session."""
+
+    def _status_error(self, response: aiohttp.ClientResponse) -> ChainError:
+        text = f"{self._source} answered HTTP {response.status}"
+        if response.status != 429:
+            return RangeTooWide(text) if response.status == 413 else Unreachable(text)
+        error = RateLimited(text)
+        with contextlib.suppress(ValueError):
+            wait = int(response.headers.get("Retry-After", ""))
+            error.wait_seconds = min(wait, _LONGEST_RETRY_AFTER_SECONDS)
+        return error
+
+
+class WebSocketTransport:
+    """One connection for requests and notifications, opened anew by the request after it ends."""
+
+    def __init__(self, session: aiohttp.ClientSession, url: str, source: str) -> None:
+        self._session = session
+        self._url = url
+        self._source = source
+        self._connection: _Connection | None = None
+        self._connecting = asyncio.Lock()
+        self.on_notification: Callable[[], None] = lambda: None
+
+    async def request(self, method: str, params: Any) -> Any:
+        async with self._connecting:
+            if self._connection is None or self._connection.reader.done():
+                socket = await self._session.ws_connect(
+                    self._url, max_msg_size=MAX_REPLY_BYTES, heartbeat=_PING_SECONDS
+                )
+                self._connection = _Connection(socket, lambda: self.on_notification())
+            connection = self._connection
+        return _result(await connection.exchange(method, params), self._source)
+
+    async def wait_closed(self) -> None:
+        """Return when the present connection ends, cleanly or not."""
+        if self._connection:
+            await asyncio.wait([self._connection.reader])
+
+    async def close(self) -> None:
+        if self._connection:
+            self._connection.reader.cancel()
+            await self.wait_closed()
+
+
+class _Connection:
+    def __init__(
+        self, socket: aiohttp.ClientWebSocketResponse[bool], notify: Callable[[], None]
+    ) -> None:
+        self._socket = socket
+        self._notify = notify
+        self._identifiers = itertools.count(1)
+        self._waiting: dict[int, asyncio.Future[dict[str, Any] | None]] = {}
+        self.reader = asyncio.create_task(self._read())
+
+    async def exchange(self, method: str, params: Any) -> dict[str, Any]:
+        identifier = next(self._identifiers)
+        self._waiting[identifier] = asyncio.get_running_loop().create_future()
+        try:
+            await self._socket.send_json(_message(identifier, method, params))
+            reply = await self._waiting[identifier]
+        finally:
+            del self._waiting[identifier]
+        if reply is None:
+            raise ConnectionResetError
+        return reply
+
+    async def _read(self) -> None:
+        try:
+            async for message in self._socket:
+                if message.type in (aiohttp.WSMsgType.TEXT, aiohttp.WSMsgType.BINARY):
+                    self._dispatch(_parse(message.data))
+        finally:
+            for future in self._waiting.values():
+                if not future.done():
+                    future.set_result(None)
+            # A dead peer never answers the closing handshake.
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(0.2):
+                    await self._socket.close()
+
+    def _dispatch(self, reply: dict[str, Any]) -> None:
+        identifier = reply.get("id")
+        if reply.get("method") == "eth_subscription":
+            self._notify()
+        elif isinstance(identifier, int):
+            future = self._waiting.get(identifier)
+            if future and not future.done():
+                future.set_result(reply)

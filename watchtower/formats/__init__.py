@@ -1,0 +1,1 @@
+"""Strings in files: `.ptau`, and our own JSON."""

@@ -1,0 +1,63 @@
+"""Logging: JSON lines for machines, and columns for a terminal."""
+
+import logging
+import sys
+from typing import Literal
+
+import structlog
+from structlog.typing import EventDict, Processor, WrappedLogger
+
+from watchtower.support.redact import redact
+
+LogFormat = Literal["auto", "json", "console"]
+
+
+def configure_logging(level: str = "info", style: LogFormat = "auto") -> None:
+    """Send our log and the libraries' to standard error, redacted.
+
+    It goes through `logging`, whose handlers survive a full disk or a closed pipe.
+    """
+    terminal = sys.stderr.isatty()
+    renderer: Processor = (
+        structlog.dev.ConsoleRenderer(colors=terminal, sort_keys=False)
+        if style == "console" or (style == "auto" and terminal)
+        else structlog.processors.JSONRenderer(ensure_ascii=False)
+    )
+    common: list[Processor] = [
+        structlog.processors.add_log_level,
+        structlog.processors.TimeStamper(fmt="iso", utc=True),
+        structlog.processors.format_exc_info,
+    ]
+    structlog.configure(
+        processors=[
+            structlog.stdlib.filter_by_level,
+            *common,
+            structlog.stdlib.ProcessorFormatter.wrap_for_formatter,
+        ],
+        logger_factory=structlog.stdlib.LoggerFactory(),
+        wrapper_class=structlog.stdlib.BoundLogger,
+    )
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(
+        structlog.stdlib.ProcessorFormatter(
+            foreign_pre_chain=common,
+            processors=[
+                structlog.stdlib.ProcessorFormatter.remove_processors_meta,
+                _redact_values,
+                renderer,
+            ],
+        )
+    )
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.raiseExceptions = False
+    logging.captureWarnings(capture=True)
+    logging.getLogger("watchtower").setLevel(level.upper())
+    # Apprise logs pieces of its URLs in shapes that cannot be foreseen.
+    logging.getLogger("apprise").disabled = True
+
+
+def _redact_values(_logger: WrappedLogger, _method: str, event: EventDict) -> EventDict:
+    return {
+        key: value if value is None or isinstance(value, int | float) else redact(str(value))
+        for key, value in event.items()
+    }
