@@ -1,7 +1,6 @@
 //! Field elements and points as big-endian words, in the order of EIP-196 and EIP-197.
 
 use ark_bn254::{Fq, Fq2};
-use ark_ec::AffineRepr;
 use ark_ec::short_weierstrass::{Affine, SWCurveConfig};
 use ark_ff::{BigInt, PrimeField};
 
@@ -66,12 +65,14 @@ pub fn read_point<C: SWCurveConfig<BaseField: Coordinate>>(bytes: &[u8]) -> Opti
     point.is_on_curve().then_some(point)
 }
 
+pub fn write_point<C: SWCurveConfig<BaseField: Coordinate>>(point: &Affine<C>, out: &mut [u8]) {
+    let (x, y) = out.split_at_mut(C::BaseField::BYTES);
+    point.x.write(x);
+    point.y.write(y);
+}
+
 pub fn point_bytes<C: SWCurveConfig<BaseField: Coordinate>>(point: &Affine<C>) -> Vec<u8> {
     let mut bytes = vec![0; 2 * C::BaseField::BYTES];
-    if let Some((x, y)) = point.xy() {
-        let (left, right) = bytes.split_at_mut(C::BaseField::BYTES);
-        x.write(left);
-        y.write(right);
-    }
+    write_point(point, &mut bytes);
     bytes
 }

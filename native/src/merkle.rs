@@ -6,7 +6,7 @@ use rayon::prelude::*;
 pub type Node = [u8; 32];
 
 /// A subtree of this many leaves fits the first-level cache, and is worth a task.
-const LEAVES_PER_TASK: usize = 1024;
+pub const LEAVES_PER_TASK: usize = 1024;
 
 /// The 64-bit lanes of the sponge that one Keccak-256 block fills.
 const RATE_LANES: usize = 17;

@@ -3,9 +3,8 @@
 //! `watchtower/curve/interface.py` documents the methods. Scalars may be secret, so no error
 //! repeats an argument.
 
-use ark_bn254::{Bn254, Fq2, Fr, g1, g2};
+use ark_bn254::{Fq2, Fr, g1, g2};
 use ark_ec::CurveGroup;
-use ark_ec::pairing::Pairing;
 use ark_ec::short_weierstrass::{Affine, Projective};
 use ark_ff::{PrimeField, Zero};
 use num_bigint::BigInt;
@@ -14,8 +13,17 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
 use crate::encoding::{point_bytes, read_point};
-use crate::group::{Group, Run};
-use crate::{merkle, twist};
+use crate::engine::{self, Engine};
+use crate::group::Group;
+use crate::sums::Coefficients;
+use crate::{merkle, pairing, pool, twist};
+
+/// Runs `work` on the worker threads, without the GIL.
+fn in_parallel<R: Send>(py: Python<'_>, work: impl FnOnce() -> R + Send) -> PyResult<R> {
+    let pool = pool::current()
+        .map_err(|error| PyOSError::new_err(format!("cannot start worker threads: {error}")))?;
+    Ok(py.detach(|| pool.install(work)))
+}
 
 fn require(condition: bool, message: &'static str) -> PyResult<()> {
     condition
@@ -47,21 +55,33 @@ macro_rules! group_classes {
     ($group:ident, $points:ident, $config:ty) => {
         #[pyclass(frozen, module = "watchtower.curve._native")]
         struct $group {
-            portable: bool,
+            engine: &'static dyn Engine<$config>,
         }
 
         #[pymethods]
         impl $group {
             #[new]
             fn new(portable: bool) -> Self {
-                Self { portable }
+                let engine = if portable {
+                    engine::portable()
+                } else {
+                    engine::fastest()
+                };
+                Self { engine }
+            }
+
+            #[getter]
+            fn engine(&self) -> &'static str {
+                self.engine.name()
             }
 
             #[pyo3(signature = (elements, /))]
             fn decode(&self, py: Python<'_>, elements: &[u8]) -> PyResult<$points> {
                 let whole = elements.len().is_multiple_of(<$config>::ELEMENT_BYTES);
                 require(whole, "expected whole elements")?;
-                Ok($points(py.detach(|| Run::decode(elements, self.portable))))
+                let engine = self.engine;
+                let points = in_parallel(py, || engine.decode(elements))?;
+                Ok($points { engine, points })
             }
 
             #[pyo3(signature = (points, scalars, /))]
@@ -86,20 +106,27 @@ macro_rules! group_classes {
         }
 
         #[pyclass(frozen, sequence, module = "watchtower.curve._native")]
-        struct $points(Run<$config>);
+        struct $points {
+            engine: &'static dyn Engine<$config>,
+            points: Vec<Affine<$config>>,
+        }
 
         #[pymethods]
         impl $points {
             fn __len__(&self) -> usize {
-                self.0.len()
+                self.points.len()
             }
 
-            fn __getitem__(&self, index: isize) -> PyResult<Vec<u8>> {
-                let origin = if index < 0 { self.0.len() } else { 0 };
-                origin
-                    .checked_add_signed(index)
-                    .filter(|&index| index < self.0.len())
-                    .map(|index| point_bytes(&self.0.point(index)))
+            fn __getitem__(&self, index: BigInt) -> PyResult<Vec<u8>> {
+                let index = if index < BigInt::ZERO {
+                    index + self.points.len()
+                } else {
+                    index
+                };
+                usize::try_from(index)
+                    .ok()
+                    .and_then(|index| self.points.get(index))
+                    .map(point_bytes)
                     .ok_or_else(|| PyIndexError::new_err("point index out of range"))
             }
 
@@ -107,26 +134,28 @@ macro_rules! group_classes {
             fn shifted_sums(
                 &self,
                 py: Python<'_>,
-                start: isize,
-                stop: isize,
+                start: BigInt,
+                stop: BigInt,
             ) -> PyResult<(Vec<u8>, Vec<u8>)> {
-                require(
-                    0 <= start && start <= stop && stop.unsigned_abs() < self.0.len(),
-                    "expected 0 ≤ start ≤ stop < the number of points",
-                )?;
-                let sums = py
-                    .detach(|| {
-                        self.0
-                            .shifted_sums(start.unsigned_abs(), stop.unsigned_abs())
-                    })
-                    .map_err(|error| PyOSError::new_err(format!("no randomness: {error}")))?;
+                let points = match (usize::try_from(start), usize::try_from(stop)) {
+                    (Ok(start), Ok(stop)) if start <= stop => self.points.get(start..=stop),
+                    _ => None,
+                }
+                .ok_or_else(|| {
+                    PyValueError::new_err("expected 0 ≤ start ≤ stop < the number of points")
+                })?;
+                let sums = in_parallel(py, || {
+                    Coefficients::draw(points.len() - 1)
+                        .map(|coefficients| self.engine.shifted_sums(points, &coefficients))
+                })?
+                .map_err(|error| PyOSError::new_err(format!("no randomness: {error}")))?;
                 Ok(sums.each_ref().map(point_bytes).into())
             }
 
             #[pyo3(signature = (first, ratio, /))]
             fn scaled(&self, py: Python<'_>, first: BigInt, ratio: BigInt) -> PyResult<Vec<u8>> {
                 let (first, ratio) = (nonzero_scalar(&first)?, nonzero_scalar(&ratio)?);
-                Ok(py.detach(|| self.0.scaled(first, ratio)))
+                in_parallel(py, || self.engine.scaled(&self.points, first, ratio))
             }
         }
     };
@@ -135,17 +164,26 @@ macro_rules! group_classes {
 group_classes!(G1Group, G1Points, g1::Config);
 group_classes!(G2Group, G2Points, g2::Config);
 
+#[pyclass(frozen, module = "watchtower.curve._native")]
+struct PreparedG2(pairing::Lines);
+
+#[pymethods]
+impl PreparedG2 {
+    #[new]
+    #[pyo3(signature = (point, /))]
+    fn new(point: &[u8]) -> PyResult<Self> {
+        Ok(Self(pairing::Lines::new(self::point(point)?)))
+    }
+}
+
 #[pyfunction]
 #[pyo3(signature = (pairs, /))]
-fn pairing_check(py: Python<'_>, pairs: Vec<(PyBackedBytes, PyBackedBytes)>) -> PyResult<bool> {
-    let (a, b): (Vec<_>, Vec<_>) = pairs
+fn pairing_check(py: Python<'_>, pairs: Vec<(PyBackedBytes, Py<PreparedG2>)>) -> PyResult<bool> {
+    let pairs: Vec<_> = pairs
         .iter()
-        .map(|(a, b)| Ok((point::<g1::Config>(a)?, point::<g2::Config>(b)?)))
+        .map(|(a, b)| Ok((point(a)?, &b.get().0)))
         .collect::<PyResult<_>>()?;
-    Ok(py.detach(|| {
-        Bn254::final_exponentiation(Bn254::multi_miller_loop(a, b))
-            .is_some_and(|product| product.is_zero())
-    }))
+    in_parallel(py, || pairing::product_is_one(&pairs))
 }
 
 #[pyfunction]
@@ -167,11 +205,17 @@ fn merkle_root(py: Python<'_>, leaves: &[u8]) -> PyResult<merkle::Node> {
         rest.is_empty() && leaves.len().is_power_of_two(),
         "expected a power of two of 32-byte leaves",
     )?;
-    Ok(py.detach(|| merkle::root(leaves)))
+    if leaves.len() <= merkle::LEAVES_PER_TASK {
+        // Waking a worker would take longer than the hashing.
+        return Ok(py.detach(|| merkle::root(leaves)));
+    }
+    in_parallel(py, || merkle::root(leaves))
 }
 
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{G1Group, G1Points, G2Group, G2Points, map_to_g2, merkle_root, pairing_check};
+    use super::{
+        G1Group, G1Points, G2Group, G2Points, PreparedG2, map_to_g2, merkle_root, pairing_check,
+    };
 }

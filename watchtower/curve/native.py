@@ -1,11 +1,15 @@
 """The curve on the Rust extension, which works on all cores and releases the GIL."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Final
 
 from watchtower.curve import _native
 from watchtower.curve.bn254 import G1, G2
 from watchtower.curve.hash_to_field import hash_to_fq2
+
+# Every step of a bisection in G1 pairs with the same two points of G2.
+_prepared: Final = lru_cache(maxsize=16)(_native.PreparedG2)
 
 
 class NativeCurve:
@@ -18,7 +22,7 @@ class NativeCurve:
         self.g2: Final = _native.G2Group(portable)
 
     def pairing_check(self, pairs: Sequence[tuple[G1, G2]], /) -> bool:
-        return _native.pairing_check(pairs)
+        return _native.pairing_check([(a, _prepared(b)) for a, b in pairs])
 
     def hash_to_g2(self, message: bytes, tag: bytes, /) -> G2:
         return _native.map_to_g2(*hash_to_fq2(message, tag))

@@ -1,0 +1,165 @@
+//! Σ α_a·row_a by Pippenger's buckets, where the eight lanes of a row share its scalar α_a.
+//!
+//! The scalars are random, so they are drawn directly in the form that is cheapest to use:
+//! α = Σ d_w·2^(w·width), with each digit d_w one of the 2^width odd numbers between ±2^width.
+//! No digit is zero and none carries. Distinct digits give distinct scalars, as the lowest
+//! digit in which two differ does so by a non-zero amount below 2^(width+1), and all are even.
+
+use ark_ec::short_weierstrass::SWCurveConfig;
+use rayon::prelude::*;
+
+use crate::lanes::Lanes;
+use crate::lanes::affine::AffineLanes;
+use crate::lanes::batch::Batch;
+use crate::lanes::projective::GroupLaw;
+
+/// A task takes several windows until it has this many buckets, which then share inversions.
+const BUCKETS_PER_TASK: usize = 256;
+
+/// Beyond this, one window's buckets leave the second-level cache.
+const MAX_WIDTH: usize = 11;
+
+/// One secret scalar for each row.
+pub struct RowScalars {
+    rows: usize,
+    width: usize,
+    /// Window by window. The low bit is the sign, and the next `width - 1` bits are the bucket j:
+    /// the digit is ±(2j + 1).
+    digits: Vec<u16>,
+}
+
+impl RowScalars {
+    /// Draws `rows` scalars, each uniform among at least 2^`bits` values. `rows` is not zero.
+    pub fn draw(rows: usize, bits: usize) -> Result<Self, getrandom::Error> {
+        // A window costs one addition for each row, and one more for each bucket.
+        let width = (1..=MAX_WIDTH)
+            .min_by_key(|&width| bits.div_ceil(width) * (rows + (1 << (width - 1))))
+            .expect("the range is not empty");
+        let mut digits = vec![0; rows * bits.div_ceil(width)];
+        getrandom::fill(bytemuck::must_cast_slice_mut(&mut digits))?;
+        Ok(Self {
+            rows,
+            width,
+            digits,
+        })
+    }
+
+    fn buckets(&self) -> usize {
+        1 << (self.width - 1)
+    }
+}
+
+pub fn weighted_sum<C: SWCurveConfig, L: Lanes<Scalar = C::BaseField>>(
+    rows: &[AffineLanes<L>],
+    scalars: &RowScalars,
+) -> AffineLanes<L> {
+    let windows = scalars.digits.len() / scalars.rows;
+    let windows_per_task = BUCKETS_PER_TASK
+        .div_ceil(scalars.buckets())
+        .min(windows.div_ceil(rayon::current_num_threads()));
+    let planes: Vec<_> = scalars
+        .digits
+        .par_chunks(windows_per_task * scalars.rows)
+        .with_max_len(1)
+        .map(|digits| bit_planes(rows, digits, scalars.buckets()))
+        .collect();
+
+    let law = GroupLaw::of::<C>();
+    let total = planes
+        .iter()
+        .flatten()
+        .rev()
+        .fold(law.lift(&AffineLanes::identity()), |total, plane| {
+            law.add(&law.double(&total), &law.lift(plane))
+        });
+    law.normalize(&total)
+}
+
+/// Points T_0, T_1, ... such that Σ 2^t·T_t is the sum over a run of windows.
+fn bit_planes<L: Lanes>(
+    rows: &[AffineLanes<L>],
+    digits: &[u16],
+    buckets: usize,
+) -> Vec<AffineLanes<L>> {
+    let windows = digits.len() / rows.len();
+    let mut batch = Batch::new(vec![AffineLanes::identity(); windows * buckets]);
+    fill(&mut batch, rows, &schedule(digits, rows.len(), buckets));
+    fold(&mut batch, windows, buckets);
+    (0..windows)
+        .flat_map(|window| plane_offsets(buckets).map(move |offset| window * buckets + offset))
+        .map(|index| *batch.get(index))
+        .collect()
+}
+
+struct Entry {
+    row: usize,
+    bucket: usize,
+    negative: bool,
+}
+
+/// Deals the additions into rounds, none of which touches a bucket twice.
+fn schedule(digits: &[u16], rows: usize, buckets: usize) -> Vec<Vec<Entry>> {
+    let mut rounds: Vec<Vec<Entry>> = Vec::new();
+    let mut loads = vec![0; digits.len() / rows * buckets];
+    for (window, digits) in digits.chunks(rows).enumerate() {
+        for (row, &digit) in digits.iter().enumerate() {
+            let bucket = window * buckets + (usize::from(digit >> 1) & (buckets - 1));
+            if loads[bucket] == rounds.len() {
+                rounds.push(Vec::with_capacity(loads.len()));
+            }
+            rounds[loads[bucket]].push(Entry {
+                row,
+                bucket,
+                negative: digit & 1 == 1,
+            });
+            loads[bucket] += 1;
+        }
+    }
+    rounds
+}
+
+fn fill<L: Lanes>(batch: &mut Batch<L>, rows: &[AffineLanes<L>], rounds: &[Vec<Entry>]) {
+    L::vectorize(
+        #[inline(always)]
+        || {
+            for round in rounds {
+                for entry in round {
+                    let row = &rows[entry.row];
+                    batch.add(
+                        entry.bucket,
+                        &if entry.negative { row.negated() } else { *row },
+                    );
+                }
+                batch.settle();
+            }
+        },
+    );
+}
+
+/// Leaves the sum of a window's buckets at offset 0, and at offset 2^t the sum of those whose
+/// number has bit t set. With weights 1, 2, 4, ... these make up Σ (2j + 1)·bucket_j.
+///
+/// It takes as many additions as the usual running sum, but those of one level are independent.
+fn fold<L: Lanes>(batch: &mut Batch<L>, windows: usize, buckets: usize) {
+    L::vectorize(
+        #[inline(always)]
+        || {
+            for half in (0..buckets.ilog2()).rev().map(|level| 1 << level) {
+                for window in 0..windows {
+                    for offset in plane_offsets(buckets).filter(|offset| offset % (2 * half) == 0) {
+                        let start = window * buckets + offset;
+                        for index in start..start + half {
+                            let upper = *batch.get(index + half);
+                            batch.add(index, &upper);
+                        }
+                    }
+                }
+                batch.settle();
+            }
+        },
+    );
+}
+
+fn plane_offsets(buckets: usize) -> impl Iterator<Item = usize> {
+    (0..=buckets.ilog2()).map(|plane| (1 << plane) / 2)
+}

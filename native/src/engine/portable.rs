@@ -1,0 +1,89 @@
+//! The base field on any CPU: eight arkworks elements, one after another.
+
+use std::array::from_fn;
+use std::ops::{Add, Mul, Neg, Sub};
+
+use ark_bn254::Fq;
+use ark_ff::{Field, Zero};
+
+use crate::lanes::{FqLanes, LANES, Lanes, Mask, invert_each, mask_where};
+
+#[derive(Clone, Copy)]
+pub struct Portable([Fq; LANES]);
+
+impl Lanes for Portable {
+    type Scalar = Fq;
+
+    fn vectorize<R>(work: impl FnOnce() -> R) -> R {
+        work()
+    }
+
+    fn pack(values: [Fq; LANES]) -> Self {
+        Self(values)
+    }
+
+    fn unpack(self) -> [Fq; LANES] {
+        self.0
+    }
+
+    fn square(self) -> Self {
+        Self(from_fn(|lane| self.0[lane].square()))
+    }
+
+    fn zero_lanes(&self) -> Mask {
+        mask_where(|lane| self.0[lane].is_zero())
+    }
+
+    #[inline]
+    fn assign(&mut self, mut lanes: Mask, other: &Self) {
+        while lanes != 0 {
+            let lane = lanes.trailing_zeros() as usize;
+            self.0[lane] = other.0[lane];
+            lanes &= lanes - 1;
+        }
+    }
+
+    fn inverse(self) -> Self {
+        Self(invert_each(self.0))
+    }
+}
+
+impl FqLanes for Portable {
+    fn sum_of_products(a: Self, b: Self, c: Self, d: Self) -> Self {
+        Self(from_fn(|i| {
+            Fq::sum_of_products(&[a.0[i], c.0[i]], &[b.0[i], d.0[i]])
+        }))
+    }
+}
+
+impl Add for Portable {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self(from_fn(|lane| self.0[lane] + other.0[lane]))
+    }
+}
+
+impl Sub for Portable {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        Self(from_fn(|lane| self.0[lane] - other.0[lane]))
+    }
+}
+
+impl Mul for Portable {
+    type Output = Self;
+
+    fn mul(self, other: Self) -> Self {
+        Self(from_fn(|lane| self.0[lane] * other.0[lane]))
+    }
+}
+
+impl Neg for Portable {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        Self(self.0.map(Neg::neg))
+    }
+}

@@ -1,0 +1,95 @@
+//! Eight points in homogeneous coordinates, for chains too narrow to share inversions.
+//!
+//! The formulas are those of Renes, Costello and Batina for y² = x³ + b. On a curve of odd order
+//! they have no exceptional case, inside the order-q subgroup or outside it.
+
+use ark_ec::short_weierstrass::SWCurveConfig;
+
+use super::Lanes;
+use super::affine::AffineLanes;
+
+/// (x/z, y/z). The identity has z = 0.
+#[derive(Clone, Copy)]
+pub struct ProjectiveLanes<L> {
+    pub x: L,
+    pub y: L,
+    pub z: L,
+}
+
+impl<L: Lanes> ProjectiveLanes<L> {
+    pub fn negated(self) -> Self {
+        Self { y: -self.y, ..self }
+    }
+}
+
+/// The group law of one curve.
+pub struct GroupLaw<L> {
+    three_b: L,
+    one: L,
+}
+
+impl<L: Lanes> GroupLaw<L> {
+    pub fn of<C: SWCurveConfig<BaseField = L::Scalar>>() -> Self {
+        Self {
+            three_b: L::splat(C::COEFF_B + C::COEFF_B + C::COEFF_B),
+            one: L::one(),
+        }
+    }
+
+    pub fn lift(&self, point: &AffineLanes<L>) -> ProjectiveLanes<L> {
+        let (AffineLanes { x, mut y }, mut z) = (*point, self.one);
+        let identity = point.identity_lanes();
+        y.assign(identity, &self.one);
+        z.assign(identity, &point.y);
+        ProjectiveLanes { x, y, z }
+    }
+
+    pub fn normalize(&self, point: &ProjectiveLanes<L>) -> AffineLanes<L> {
+        let identity = point.z.zero_lanes();
+        let mut z = point.z;
+        z.assign(identity, &self.one);
+        let mut inverse = z.inverse();
+        inverse.assign(identity, &point.z);
+        AffineLanes {
+            x: point.x * inverse,
+            y: point.y * inverse,
+        }
+    }
+
+    pub fn double(&self, point: &ProjectiveLanes<L>) -> ProjectiveLanes<L> {
+        L::vectorize(
+            #[inline(always)]
+            || {
+                let ProjectiveLanes { x, y, z } = *point;
+                let (yy, bzz) = (y.square(), self.three_b * z.square());
+                let eight_yy = yy.double().double().double();
+                let minus = yy - (bzz.double() + bzz);
+                ProjectiveLanes {
+                    x: (minus * (x * y)).double(),
+                    y: minus * (yy + bzz) + eight_yy * bzz,
+                    z: eight_yy * (y * z),
+                }
+            },
+        )
+    }
+
+    pub fn add(&self, a: &ProjectiveLanes<L>, b: &ProjectiveLanes<L>) -> ProjectiveLanes<L> {
+        L::vectorize(
+            #[inline(always)]
+            || {
+                let (xx, yy, zz) = (a.x * b.x, a.y * b.y, a.z * b.z);
+                // Each cross term, such as xy = x₁y₂ + x₂y₁, takes one multiplication.
+                let xy = (a.x + a.y) * (b.x + b.y) - (xx + yy);
+                let yz = (a.y + a.z) * (b.y + b.z) - (yy + zz);
+                let xz = (a.x + a.z) * (b.x + b.z) - (xx + zz);
+                let (three_xx, bzz, bxz) = (xx.double() + xx, self.three_b * zz, self.three_b * xz);
+                let (plus, minus) = (yy + bzz, yy - bzz);
+                ProjectiveLanes {
+                    x: xy * minus - yz * bxz,
+                    y: plus * minus + three_xx * bxz,
+                    z: yz * plus + three_xx * xy,
+                }
+            },
+        )
+    }
+}

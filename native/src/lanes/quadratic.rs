@@ -1,0 +1,108 @@
+//! Fq2 = Fq\[i\] / (i² + 1), in lanes.
+
+use std::array::from_fn;
+use std::ops::{Add, Mul, Neg, Sub};
+
+use ark_bn254::Fq2;
+
+use super::{FqLanes, LANES, Lanes, Mask};
+
+#[derive(Clone, Copy)]
+pub struct Quadratic<F> {
+    real: F,
+    imaginary: F,
+}
+
+impl<F: FqLanes> Quadratic<F> {
+    #[inline(always)]
+    fn new(real: F, imaginary: F) -> Self {
+        Self { real, imaginary }
+    }
+
+    #[inline(always)]
+    pub fn conjugate(self) -> Self {
+        Self::new(self.real, -self.imaginary)
+    }
+}
+
+impl<F: FqLanes> Lanes for Quadratic<F> {
+    type Scalar = Fq2;
+
+    #[inline(always)]
+    fn vectorize<R>(work: impl FnOnce() -> R) -> R {
+        F::vectorize(work)
+    }
+
+    fn pack(values: [Fq2; LANES]) -> Self {
+        Self::new(F::pack(values.map(|v| v.c0)), F::pack(values.map(|v| v.c1)))
+    }
+
+    fn unpack(self) -> [Fq2; LANES] {
+        let (real, imaginary) = (self.real.unpack(), self.imaginary.unpack());
+        from_fn(|lane| Fq2::new(real[lane], imaginary[lane]))
+    }
+
+    #[inline(always)]
+    fn square(self) -> Self {
+        let Self { real, imaginary } = self;
+        Self::new(
+            (real + imaginary) * (real - imaginary),
+            real.double() * imaginary,
+        )
+    }
+
+    #[inline(always)]
+    fn zero_lanes(&self) -> Mask {
+        self.real.zero_lanes() & self.imaginary.zero_lanes()
+    }
+
+    #[inline(always)]
+    fn assign(&mut self, lanes: Mask, other: &Self) {
+        self.real.assign(lanes, &other.real);
+        self.imaginary.assign(lanes, &other.imaginary);
+    }
+
+    fn inverse(self) -> Self {
+        let factor = (self.real.square() + self.imaginary.square()).inverse();
+        Self::new(self.real * factor, -self.imaginary * factor)
+    }
+}
+
+impl<F: FqLanes> Add for Quadratic<F> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self::new(self.real + other.real, self.imaginary + other.imaginary)
+    }
+}
+
+impl<F: FqLanes> Sub for Quadratic<F> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        Self::new(self.real - other.real, self.imaginary - other.imaginary)
+    }
+}
+
+impl<F: FqLanes> Mul for Quadratic<F> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, other: Self) -> Self {
+        Self::new(
+            F::sum_of_products(self.real, other.real, -self.imaginary, other.imaginary),
+            F::sum_of_products(self.real, other.imaginary, self.imaginary, other.real),
+        )
+    }
+}
+
+impl<F: FqLanes> Neg for Quadratic<F> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self::new(-self.real, -self.imaginary)
+    }
+}

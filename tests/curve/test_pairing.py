@@ -1,0 +1,20 @@
+import pytest
+
+from tests.curve.samples import TAU, multiple
+
+
+@pytest.mark.parametrize(
+    "exponents",
+    [
+        [],
+        [(0, 1), (1, 0)],
+        [(1, 1)],
+        [(TAU, 1), (-1, TAU)],
+        [(TAU, 1), (1, TAU)],
+        [(2, 3), (1, -2), (-4, 1)],
+    ],
+    ids=["empty", "identities", "generators", "same ratio", "wrong sign", "three pairs"],
+)
+def test_a_product_is_one_when_its_exponents_cancel(any_curve, exponents):
+    pairs = [(multiple(1, a), multiple(2, b)) for a, b in exponents]
+    assert any_curve.pairing_check(pairs) == (sum(a * b for a, b in exponents) == 0)
