@@ -1,0 +1,1 @@
+"""Measurements of watchtower beside its peers. Run `python -m benchmarks --help`."""

@@ -1,0 +1,68 @@
+"""Measure watchtower beside its peers, and write the results into docs/performance.md."""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import Final
+
+from benchmarks import checker, machine, page
+from benchmarks.contenders import BenchmarkError
+
+SECTIONS: Final = ("check", "fault", "contribution", "fallback", "libraries", "gas", "daemon")
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "--only", nargs="+", choices=SECTIONS, default=SECTIONS, help="the sections to run"
+    )
+    least, most = (n.bit_length() - 1 for n in (checker.SMALL_N, checker.LARGEST_N))
+    parser.add_argument(
+        "--max-log-n",
+        type=int,
+        choices=range(least, most + 1),
+        default=most,
+        metavar="E",
+        help="stop check and fault at n = 2^E",
+    )
+    parser.add_argument("--no-write", action="store_true", help="print, and leave the page alone")
+    return parser.parse_args()
+
+
+def report_of(module: str) -> str:
+    """The sections that start a chain are imported only when they run."""
+    return str(import_module(f"benchmarks.{module}").report())
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    largest_n = 2**arguments.max_log_n
+    reports: dict[str, Callable[[], str]] = {
+        "machine": machine.report,
+        "check": partial(checker.check, largest_n, None if arguments.no_write else page.PLOT),
+        "fault": partial(checker.first_fault, largest_n),
+        "contribution": checker.contribution,
+        "fallback": checker.fallback,
+        "libraries": checker.libraries,
+        "gas": partial(report_of, "gas"),
+        "daemon": partial(report_of, "daemon"),
+    }
+    for name in ("machine", *arguments.only):
+        print(f"## {name}\n", flush=True)
+        started = time.monotonic()
+        try:
+            body = reports[name]()
+        except BenchmarkError as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 2
+        print(f"{body}\n\n({time.monotonic() - started:.0f} s)\n", flush=True)
+        if not arguments.no_write:
+            page.replace_section(name, body)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
