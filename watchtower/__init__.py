@@ -1,0 +1,32 @@
+"""The fraud-proof daemon for Lite-PoT powers-of-tau ceremonies.
+
+The names in `__all__` are the whole public Python API. Every submodule is private.
+"""
+
+from watchtower.curve import default_curve
+from watchtower.errors import WatchtowerError
+from watchtower.protocol.check import Fault, Verdict, check_well_form
+from watchtower.protocol.commitment import Opening
+from watchtower.protocol.fraud import FraudProof, prove_fraud
+from watchtower.protocol.string import String
+
+__all__ = [
+    "Fault",
+    "FraudProof",
+    "Opening",
+    "String",
+    "Verdict",
+    "WatchtowerError",
+    "build_fraud_proof",
+    "check_string",
+]
+
+
+def check_string(string: String) -> Verdict:
+    """Run CheckWellForm. It misses a fault with probability at most 2^-128."""
+    return check_well_form(default_curve(), string)
+
+
+def build_fraud_proof(string: String, fault: Fault) -> FraudProof:
+    """Build the arguments of `recvFraud` for a fault that `check_string` found."""
+    return prove_fraud(default_curve(), string, fault.group, fault.index)

@@ -5,5 +5,5 @@ class WatchtowerError(Exception):
     """An expected failure. Its text names the cause in one line, and holds no secret."""
 
 
-class InputError(WatchtowerError):
+class InputError(WatchtowerError, ValueError):
     """An argument, a file or a setting cannot be used."""

@@ -9,7 +9,7 @@ from watchtower.chain import abi
 from watchtower.chain.errors import ChainError, NoSuchContract, Reverted
 from watchtower.chain.node import Node
 from watchtower.chain.pool import Pool
-from watchtower.chain.records import Block
+from watchtower.chain.records import Block, to_hex
 from watchtower.curve.bn254 import G1, G1_GENERATOR
 from watchtower.errors import InputError, WatchtowerError
 from watchtower.protocol.string import Shape
@@ -53,6 +53,15 @@ class Contract:
     @property
     def domain(self) -> Domain:
         return Domain(self.pool.chain_id, bytes.fromhex(self.address[2:]))
+
+    def provenance(self, live: LiveRound) -> dict[str, object]:
+        """Where a round's string comes from, for the header of an export."""
+        return {
+            "chain_id": self.pool.chain_id,
+            "address": self.address,
+            "round": live.number,
+            "commitment": to_hex(live.commitment),
+        }
 
     async def round_count(self, at: Block, only: Node | None = None) -> int:
         return int.from_bytes(await self._read(at, 1, only, "roundCount"))

@@ -22,8 +22,9 @@ from web3.types import BlockIdentifier, FilterParams, RPCEndpoint, RPCResponse, 
 from watchtower.chain.errors import (
     BadAnswer,
     ChainError,
+    NodeRefused,
+    RangeTooWide,
     RateLimited,
-    Rejected,
     Unreachable,
     WrongChain,
 )
@@ -32,6 +33,15 @@ from watchtower.chain.transport import HttpTransport, Transport, WebSocketTransp
 from watchtower.support.network import checked_url, describe_failure, public_host
 
 SCHEMES: Final = ("http", "https", "ws", "wss")
+FAILURE_KINDS: Final[dict[type[ChainError], str]] = {
+    Unreachable: "unreachable",
+    RateLimited: "rate_limited",
+    RangeTooWide: "range_too_wide",
+    NodeRefused: "refused",
+    BadAnswer: "bad_answer",
+    WrongChain: "wrong_chain",
+}
+"""The failures that are held against an endpoint, and their names in metrics."""
 
 Topics = Sequence[Sequence[bytes]]
 """For each position, the topics that match."""
@@ -77,6 +87,8 @@ class Node:
                 async with asyncio.timeout(self._timeout_seconds):
                     return await self._transport.request(method, params)
             except (aiohttp.ClientError, OSError, ValueError) as error:
+                # A websocket can answer pings for ever, and nothing else.
+                await self._transport.close()
                 raise Unreachable(f"{self.label}: {describe_failure(error)}") from None
         except ChainError as error:
             self._note(error)
@@ -207,8 +219,8 @@ class Node:
         return error
 
     def _note(self, error: ChainError) -> None:
-        if not isinstance(error, Rejected):
-            self.errors[type(error).__name__] += 1
+        if kind := FAILURE_KINDS.get(type(error)):
+            self.errors[kind] += 1
         if isinstance(error, Unreachable):
             self._chain_checked = False
         if isinstance(error, RateLimited):

@@ -24,6 +24,7 @@ class Pool:
     def __init__(self, nodes: Sequence[Node]) -> None:
         self.nodes = tuple(nodes)
         self.preferred = self.nodes[0]
+        self.suspects: frozenset[Node] = frozenset()
         self._avoid_until = dict.fromkeys(self.nodes, 0.0)
 
     @property
@@ -58,11 +59,15 @@ class Pool:
         return self.chain_id
 
     def ranked(self) -> list[Node]:
-        """The preferred endpoint first, and those that failed lately last."""
+        """The preferred endpoint first, then those that failed lately, and suspects last."""
         now = time.monotonic()
         return sorted(
             self.nodes,
-            key=lambda node: (max(now, self._avoid_until[node]), node is not self.preferred),
+            key=lambda node: (
+                node in self.suspects,
+                max(now, self._avoid_until[node]),
+                node is not self.preferred,
+            ),
         )
 
     async def ask(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from watchtower.chain import abi
-from watchtower.chain.contract import LiveRound
+from watchtower.chain.contract import Contract, LiveRound
 from watchtower.chain.errors import ChainError, CouldNotRebuild
 from watchtower.chain.history import History
 from watchtower.chain.node import Node
@@ -25,26 +25,31 @@ class Rebuilder:
     history: History
     curve: Curve
 
+    @property
+    def contract(self) -> Contract:
+        return self.history.contract
+
     async def rebuild(self, live: LiveRound, place: Place) -> Update:
         """The update mined at `place`.
 
         The commitment covers the string alone. Whoever relies on the signatures must fold them,
         and compare the result with the round's `vk`.
         """
-        contract = self.history.contract
+        call = await self.update_call(live, place)
+        roots = abi.split(call.chunk_roots, abi.WORD_BYTES)
+        chunks = await self._chunks(set(roots), place)
+        g1 = b"".join([call.head, *(chunks[root] for root in roots)])
+        return Update(String(g1, call.g2), call.signatures)
 
+    async def update_call(self, live: LiveRound, place: Place) -> abi.UpdateCall:
         async def fetch(node: Node) -> abi.UpdateCall:
-            call = abi.decode_update(await node.calldata(place), contract.shape)
+            call = abi.decode_update(await node.calldata(place), self.contract.shape)
             roots = self.curve.merkle_root(call.head) + call.chunk_roots
             if commit_to_roots(self.curve, roots, call.g2) != live.commitment:
                 raise node.bad_answer("sent calldata that does not match the commitment")
             return call
 
-        call = await contract.pool.ask(fetch)
-        roots = abi.split(call.chunk_roots, abi.WORD_BYTES)
-        chunks = await self._chunks(set(roots), place)
-        g1 = b"".join([call.head, *(chunks[root] for root in roots)])
-        return Update(String(g1, call.g2), call.signatures)
+        return await self.contract.pool.ask(fetch)
 
     async def each(
         self, rounds: Sequence[LiveRound], at: Block
@@ -74,7 +79,7 @@ class Rebuilder:
         async def collect(publication: tuple[bytes, Place]) -> None:
             chunks[publication[0]] = await self._chunk(*publication)
 
-        for node in self.history.contract.pool.ranked():
+        for node in self.contract.pool.ranked():
             if len(chunks) == len(roots):
                 break
             try:
@@ -92,12 +97,11 @@ class Rebuilder:
         return chunks
 
     async def _chunk(self, root: bytes, place: Place) -> bytes:
-        contract = self.history.contract
 
         async def fetch(node: Node) -> bytes:
-            points = abi.decode_chunk(await node.calldata(place), contract.shape)
+            points = abi.decode_chunk(await node.calldata(place), self.contract.shape)
             if self.curve.merkle_root(points) != root:
                 raise node.bad_answer(f"sent calldata that does not match chunk {to_hex(root)}")
             return points
 
-        return await contract.pool.ask(fetch)
+        return await self.contract.pool.ask(fetch)

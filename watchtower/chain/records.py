@@ -10,12 +10,22 @@ from watchtower.errors import InputError
 
 
 @dataclass(frozen=True, slots=True)
+class BlockId:
+    number: int
+    hash: bytes
+
+
+@dataclass(frozen=True, slots=True)
 class Block:
     number: int
     hash: bytes
     parent_hash: bytes
     timestamp: int
     base_fee_wei: int | None
+
+    @property
+    def id(self) -> BlockId:
+        return BlockId(self.number, self.hash)
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +53,11 @@ class Receipt:
     gas_used: int
     cost_wei: int
     contract: ChecksumAddress | None
+
+
+def default_confirmations(chain_id: int) -> int:
+    """A development chain mines only when it is sent something, so there a block is enough."""
+    return 1 if chain_id in (1337, 31337) else 12
 
 
 def to_hex(data: bytes) -> str:

@@ -1,10 +1,9 @@
 """One nonce's life: every transaction signed with it, and how it ended."""
 
 from dataclasses import dataclass, field
-from typing import Final, Protocol
+from typing import Protocol
 
 from eth_typing import ChecksumAddress
-from pydantic import ConfigDict, TypeAdapter
 
 from watchtower.chain.fees import Fees
 from watchtower.chain.records import Receipt
@@ -36,9 +35,9 @@ class Submission:
 
     A reorg takes an ended submission back to pending. One that ends with no receipt lost its
     nonce to a transaction that was signed elsewhere.
-    """
 
-    __pydantic_config__ = ConfigDict(ser_json_bytes="hex", val_json_bytes="hex")
+    Its fields are part of the stored format of the daemon's state, and of the operator's.
+    """
 
     account: ChecksumAddress
     nonce: int
@@ -80,17 +79,6 @@ class Submission:
         if self.receipt:
             return self.receipt.cost_wei
         return max((each.gas * each.fees.cap_wei for each in self.attempts), default=0)
-
-    def to_json(self) -> str:
-        return _CODEC.dump_json(self).decode()
-
-    @classmethod
-    def from_json(cls, text: str) -> "Submission":
-        """Read a stored record. Its fields are part of the format of whichever store holds it."""
-        return _CODEC.validate_json(text)
-
-
-_CODEC: Final = TypeAdapter(Submission)
 
 
 class Journal(Protocol):

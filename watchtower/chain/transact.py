@@ -14,11 +14,12 @@ from watchtower.chain.history import CHUNK_LIFETIME_SECONDS
 from watchtower.chain.records import Receipt, to_hex
 from watchtower.chain.sender import Sender
 from watchtower.chain.submission import Call, Submission
+from watchtower.curve.bn254 import G1_IDENTITY, G2_IDENTITY
 from watchtower.curve.interface import Curve
 from watchtower.protocol.commitment import commit_to_roots
 from watchtower.protocol.fraud import FraudProof
 from watchtower.protocol.string import Shape
-from watchtower.protocol.update import Update
+from watchtower.protocol.update import Signatures, Update
 from watchtower.support.waiting import backoff_seconds
 
 PROOF_GAS_LIMIT: Final = 400_000
@@ -50,6 +51,14 @@ def split_update(
     roots = [curve.merkle_root(chunk) for chunk in chunks]
     call = abi.UpdateCall(head, b"".join(roots), update.string.g2, update.signatures)
     return dict(zip(roots, chunks, strict=True)), call
+
+
+def update_bytes(shape: Shape) -> int:
+    """The size of an update's calldata."""
+    signatures = Signatures(G2_IDENTITY, G2_IDENTITY, G1_IDENTITY)
+    roots = bytes(abi.WORD_BYTES * (shape.n // shape.chunk_size - 1))
+    call = abi.UpdateCall(bytes(shape.chunk_bytes), roots, G2_IDENTITY * shape.k, signatures)
+    return len(abi.encode_update(call))
 
 
 async def transact(sender: Sender, calls: Sequence[Call]) -> list[Receipt]:

@@ -17,6 +17,7 @@ from watchtower.chain.errors import (
     Unreachable,
     classify,
 )
+from watchtower.support.network import read_bounded
 
 MAX_REPLY_BYTES: Final = 32 * 2**20
 _LONGEST_RETRY_AFTER_SECONDS: Final = 30
@@ -34,7 +35,7 @@ def _message(identifier: int, method: str, params: Any) -> dict[str, Any]:
     return {"jsonrpc": "2.0", "id": identifier, "method": method, "params": params}
 
 
-def _parse(body: str | bytes | bytearray) -> dict[str, Any]:
+def _parse(body: str | bytes) -> dict[str, Any]:
     with contextlib.suppress(ValueError, RecursionError):
         if isinstance(reply := json.loads(body), dict):
             return reply
@@ -59,11 +60,9 @@ class HttpTransport:
         async with self._session.post(
             self._url, json=_message(1, method, params), allow_redirects=False
         ) as response:
-            body = bytearray()
-            async for piece in response.content.iter_any():
-                body += piece
-                if len(body) > MAX_REPLY_BYTES:
-                    raise BadAnswer(f"{self._source} sent over {MAX_REPLY_BYTES:,} bytes")
+            body = await read_bounded(response, MAX_REPLY_BYTES)
+        if body is None:
+            raise BadAnswer(f"{self._source} sent over {MAX_REPLY_BYTES:,} bytes")
         reply = _parse(body)
         # A provider may explain a failure in JSON-RPC under any status, so the body is read first.
         if response.status == 429 or (response.status != 200 and "error" not in reply):

@@ -27,7 +27,7 @@ _MAX_DEPTH: Final = 32
 _Events = Iterator[tuple[str, Any]]
 
 
-def export_pieces(string: String, provenance: Mapping[str, str | int]) -> Iterator[bytes]:
+def export_pieces(string: String, provenance: Mapping[str, object]) -> Iterator[bytes]:
     """The file, a piece at a time. `provenance` says where the string came from."""
     header = {"format": FORMAT, "version": VERSION, "curve": "bn254", **provenance}
     yield json.dumps(header | {"n": string.n, "k": string.k}, indent=1)[:-2].encode()
@@ -44,23 +44,8 @@ def export_pieces(string: String, provenance: Mapping[str, str | int]) -> Iterat
 
 def read_export(file: BinaryIO, spool: IO[bytes], curve: Curve) -> StringFile:
     """Parse the file once, and keep its elements in `spool`, as they may not fit in memory."""
-    header: dict[str, Any] = {}
-    runs: dict[str, Run] = {}
     try:
-        events = _events(file)
-        next(events)
-        for _, key in events:
-            if key is None:
-                continue  # the object's end: reading on makes the parser refuse what trails it
-            if key in header or key in runs:
-                raise FormatError(f'it has "{key}" twice')
-            if key in _GROUPS:
-                _check_identity(header, complete=False)
-                runs[key] = _spool_elements(events, key, spool)
-            elif key in _HEADER_KEYS:
-                header[key] = _scalar(events)
-            else:
-                _scalar(events)
+        header, runs = _read_members(_events(file), spool)
     except (ijson.JSONError, UnicodeError) as error:
         cut_off = "premature EOF" in str(error) or "Incomplete" in str(error)
         raise FormatError(
@@ -80,6 +65,24 @@ def read_export(file: BinaryIO, spool: IO[bytes], curve: Curve) -> StringFile:
         return StringFile("json", runs["g1"], runs["g2"])
     warning = "the elements do not match the file's commitment: this is not the exported string"
     return StringFile("json", runs["g1"], runs["g2"], (warning,))
+
+
+def _read_members(events: _Events, spool: IO[bytes]) -> tuple[dict[str, Any], dict[str, Run]]:
+    header: dict[str, Any] = {}
+    runs: dict[str, Run] = {}
+    for event, key in events:
+        if event != "map_key":
+            continue
+        if key in header or key in runs:
+            raise FormatError(f'it has "{key}" twice')
+        if key in _GROUPS:
+            _check_identity(header, complete=False)
+            runs[key] = _spool_elements(events, key, spool)
+        elif key in _HEADER_KEYS:
+            header[key] = _scalar(events)
+        else:
+            _scalar(events)
+    return header, runs
 
 
 def _check_identity(header: Mapping[str, Any], complete: bool) -> None:

@@ -41,6 +41,9 @@ class _Section:
 
 def read_ptau(file: BinaryIO) -> StringFile:
     sections, damage = _index(file)
+    for number in _NEEDED:
+        if number not in sections:
+            raise FormatError(damage or f"it has no section {number}")
     power = _power(file, sections[1])
     g1 = Run(file, sections[2].offset, 2 ** (power + 1) - 1, G1_POINT_BYTES, _g1_elements)
     g2 = Run(file, sections[3].offset, 2**power, G2_ELEMENT_BYTES, _g2_elements)
@@ -48,7 +51,9 @@ def read_ptau(file: BinaryIO) -> StringFile:
         "ptau",
         _after_generator(g1, 2, sections[2], compress(G1_GENERATOR)),
         _after_generator(g2, 3, sections[3], G2_GENERATOR),
-        (f"the file is incomplete, though its powers of tau are whole: {damage}",) if damage else (),
+        (f"the file is incomplete, though its powers of tau are whole: {damage}",)
+        if damage
+        else (),
     )
 
 
@@ -84,9 +89,6 @@ def _index(file: BinaryIO) -> tuple[dict[int, _Section], str | None]:
         at += length
     if not damage and at < size:
         damage = f"{size - at:,} bytes belong to no section"
-    for number in _NEEDED:
-        if number not in sections:
-            raise FormatError(damage or f"it has no section {number}")
     return sections, damage
 
 

@@ -12,8 +12,10 @@ from watchtower.curve.bn254 import (
     G2_GENERATOR,
     G2_IDENTITY,
     GROUP_ORDER,
+    is_on_g1,
     negate,
     pack,
+    unpack,
 )
 from watchtower.curve.interface import Curve
 from watchtower.protocol.string import String
@@ -72,6 +74,17 @@ def fold(curve: Curve, domain: Domain, vk_pre: G1, signatures: Signatures, q1: G
         curve.g1.combine([vk_pre, signatures.vk_cur], rho),
         curve.g2.combine([signatures.sigma_pre, signatures.sigma_cur], rho),
     )
+
+
+def is_valid_g1(point: bytes) -> bool:
+    return point == G1_IDENTITY or is_on_g1(*unpack(point))
+
+
+def leads_to(curve: Curve, domain: Domain, vk_pre: G1, update: Update, vk: G1) -> bool:
+    """Whether these are the very signatures that made `vk`, since the weights hash them all."""
+    vk_cur = update.signatures.vk_cur
+    rho = weights(domain, vk_pre, update.signatures, update.q1)
+    return is_valid_g1(vk_cur) and curve.g1.combine([vk_pre, vk_cur], rho) == vk
 
 
 def signs(curve: Curve, vk: G1, q1: G2, sigma: G2) -> bool:

@@ -42,6 +42,14 @@ def read_text(path: Path, what: str, max_bytes: int = 2**20) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def require_creatable(path: Path, what: str) -> None:
+    """Refuse, before any work is done, a file that exists or could not be written."""
+    if path.exists():
+        raise InputError(f"{path} exists, and {what} is never overwritten: choose another name")
+    if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+        raise InputError(f"cannot write {path}: its folder is missing or read-only")
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write a file so that a crash leaves the whole old one or the whole new one."""

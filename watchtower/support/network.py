@@ -38,6 +38,16 @@ def public_host(url: str) -> str:
     return f"{host}:{parts.port}" if parts.port else host
 
 
+async def read_bounded(response: aiohttp.ClientResponse, max_bytes: int) -> bytes | None:
+    """The body, or None as soon as it proves too long."""
+    pieces, size = [], 0
+    async for piece in response.content.iter_any():
+        pieces.append(piece)
+        if (size := size + len(piece)) > max_bytes:
+            return None
+    return b"".join(pieces)
+
+
 def describe_failure(error: Exception) -> str:
     """Why a request failed. aiohttp's own texts quote the URL."""
     match error:

@@ -3,8 +3,8 @@
 import asyncio
 import contextlib
 import random
-from collections.abc import Awaitable, Callable, Iterable
-from typing import TypeVar
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
+from typing import Any, TypeVar
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
@@ -30,6 +30,18 @@ class Wakeup:
             async with asyncio.timeout(seconds):
                 await self._event.wait()
         self._event.clear()
+
+
+@contextlib.asynccontextmanager
+async def beside(job: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+    """Run a job while the block runs. A failure of either ends both, and is raised as itself."""
+    try:
+        async with asyncio.TaskGroup() as group:
+            task = group.create_task(job)
+            yield
+            task.cancel()
+    except ExceptionGroup as failures:
+        raise failures.exceptions[0] from None
 
 
 async def map_concurrently(

@@ -1,0 +1,1 @@
+"""Off-chain aggregation: the operator, the contributor, and the inclusion check."""

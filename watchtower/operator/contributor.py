@@ -1,0 +1,88 @@
+"""Making one contribution. `r` and `sk` live only within `respond`."""
+
+import asyncio
+from pathlib import Path
+from typing import Final, Protocol
+
+from watchtower.curve.bn254 import G1_ELEMENT_BYTES, G2_ELEMENT_BYTES
+from watchtower.curve.interface import Curve
+from watchtower.errors import InputError
+from watchtower.operator.client import Client, OperatorFailed, OperatorRefused
+from watchtower.operator.messages import Contribution, ListedKey, Turn, Waiting
+from watchtower.operator.receipt import Receipt
+from watchtower.protocol.aggregation import Invalid, validate_batch
+from watchtower.protocol.contribution import Progress, contribute, draw_secret
+from watchtower.protocol.possession import make_key
+from watchtower.support.files import require_creatable
+
+_MOST_TURNS: Final = 3
+
+
+class Observer(Protocol):
+    def waiting(self, waiting: Waiting) -> None: ...
+
+    def working(self, elements: int) -> Progress:
+        """The turn has begun, on a string of this many elements."""
+
+
+def respond(curve: Curve, turn: Turn, progress: Progress | None = None) -> Contribution:
+    """Validate all that the operator sent, and only then draw the secrets."""
+    try:
+        batch = turn.powers.update
+        validate_batch(curve, batch, turn.basis.vk_pre)
+    except (Invalid, InputError) as error:
+        raise Invalid(f"the operator sent a bad batch, so nothing was added: {error}") from None
+    sk = draw_secret()
+    update, key = contribute(curve, batch, draw_secret(), sk, progress), make_key(curve, sk)
+    return Contribution(
+        batch=turn.basis.batch,
+        position=turn.position,
+        g1=update.string.g1,
+        g2=update.string.g2,
+        sigma_pre=update.signatures.sigma_pre,
+        sigma_cur=update.signatures.sigma_cur,
+        key=ListedKey(pk=key.pk, pop=key.pop),
+    )
+
+
+async def take_part(
+    curve: Curve,
+    client: Client,
+    path: Path,
+    observer: Observer | None = None,
+    address: bytes | None = None,
+) -> Receipt:
+    """Contribute, and write the receipt. A turn that goes stale is queued for again."""
+    require_creatable(path, "a receipt")
+    for _ in range(_MOST_TURNS - 1):
+        try:
+            return await _one_turn(curve, client, path, observer, address)
+        except OperatorRefused as error:
+            if error.code != "stale":
+                raise
+    return await _one_turn(curve, client, path, observer, address)
+
+
+async def _one_turn(
+    curve: Curve, client: Client, path: Path, observer: Observer | None, address: bytes | None
+) -> Receipt:
+    ticket, turn = await client.wait_for_turn(observer.waiting if observer else lambda _: None)
+    if address not in (None, turn.basis.address):
+        raise Invalid(f"the operator serves another ceremony: 0x{turn.basis.address.hex()}")
+    elements = len(turn.powers.g1) // G1_ELEMENT_BYTES + len(turn.powers.g2) // G2_ELEMENT_BYTES
+    progress = observer.working(elements) if observer else None
+    contribution = await asyncio.to_thread(respond, curve, turn, progress)
+
+    # The receipt comes first: a contribution may be accepted though its answer never arrives.
+    receipt = Receipt(operator=client.url, basis=turn.basis, key=contribution.key)
+    receipt.write(path)
+    try:
+        await client.submit(ticket, contribution)
+    except OperatorRefused:
+        await asyncio.to_thread(path.unlink)
+        raise
+    except OperatorFailed as error:
+        raise OperatorFailed(
+            f"{error}. It may have been accepted all the same: keep {path}, and check its inclusion"
+        ) from None
+    return receipt

@@ -1,0 +1,134 @@
+"""The batch in hand: it takes contributions until it is due, and is then sealed."""
+
+import asyncio
+import secrets
+import time
+from dataclasses import dataclass
+
+import structlog
+
+from watchtower.chain.contract import LiveRound
+from watchtower.curve.interface import Curve
+from watchtower.operator.messages import Basis, BatchReport, Contribution, Powers
+from watchtower.operator.state import Batch, Folder
+from watchtower.operator.turns import Turns
+from watchtower.protocol.aggregation import Invalid, Replayed, accept
+from watchtower.protocol.string import String
+from watchtower.protocol.update import Domain, Update
+from watchtower.support.waiting import Wakeup
+
+log = structlog.get_logger(__name__)
+
+
+class Stale(Invalid):
+    """The contribution builds on something else than the batch as it now is."""
+
+
+@dataclass(frozen=True, slots=True)
+class Rules:
+    batch_size: int
+    batch_wait_seconds: float = 300
+    turn_seconds: float = 120
+    poll_seconds: float = 2
+    confirmations: int | None = None
+
+
+class Desk:
+    def __init__(self, curve: Curve, folder: Folder, rules: Rules) -> None:
+        self.batch = folder.load_batch()
+        self.turns = Turns(rules.turn_seconds)
+        self.obstacle: str | None = "the operator is checking the live rounds"
+        """What on the chain keeps the batch from being built on."""
+        self.filled = Wakeup()
+        self._curve = curve
+        self._folder = folder
+        self._rules = rules
+        self._changing = asyncio.Lock()
+
+    def why_closed(self) -> str | None:
+        """Why no turn may start now."""
+        if self.obstacle or self.batch is None:
+            return self.obstacle or "no batch is open"
+        if self._changing.locked():
+            return "a contribution is being verified"
+        return "a batch is being published" if self._is_due(self.batch) else None
+
+    async def report(self, batch_id: str) -> BatchReport | None:
+        if (batch := self.batch) and batch.basis.batch == batch_id:
+            return BatchReport(state="publishing" if batch.sealed else "open", keys=batch.keys)
+        return await self._folder.report(batch_id)
+
+    async def take(self, ticket: str, contribution: Contribution) -> None:
+        """Verify it and put it on disk. If this raises, nothing has changed."""
+        key = contribution.key
+        async with self._changing:
+            batch = self.batch
+            if batch and key in batch.keys:
+                raise Replayed("this key is already in the batch")
+            built_on = (contribution.batch, contribution.position)
+            if not batch or batch.sealed or built_on != (batch.basis.batch, len(batch.keys)):
+                raise Stale("the batch has moved on since this turn began")
+            updated = await asyncio.to_thread(
+                accept,
+                self._curve,
+                batch.basis.vk_pre,
+                batch.powers.update,
+                [each.key for each in batch.keys],
+                string=String(contribution.g1, contribution.g2),
+                sigmas=(contribution.sigma_pre, contribution.sigma_cur),
+                key=key.key,
+            )
+            await self._keep(
+                Batch(
+                    basis=batch.basis,
+                    keys=[*batch.keys, key],
+                    first_accepted_at=batch.first_accepted_at or time.time(),
+                    sealed=False,
+                    powers=Powers.of(updated),
+                )
+            )
+            self.turns.end(ticket)
+        log.info("contribution_accepted", batch=batch.basis.batch, count=len(batch.keys) + 1)
+        if len(batch.keys) + 1 >= self._rules.batch_size:
+            self.filled.wake()
+
+    async def seal_if_due(self) -> Batch | None:
+        """The sealed batch. A turn that is running is waited for."""
+        async with self._changing:
+            batch = self.batch
+            if batch and not batch.sealed and self._is_due(batch) and not self.turns.taken:
+                await self._keep(batch.model_copy(update={"sealed": True}))
+        return self.batch if self.batch and self.batch.sealed else None
+
+    async def start_afresh(
+        self, domain: Domain, base: LiveRound, opening: Update, published: bool
+    ) -> None:
+        """Close the batch in hand, and open one on `base`."""
+        async with self._changing:
+            if (old := self.batch) and old.keys:
+                await self._folder.close_batch(old, "published" if published else "lost")
+                event = "batch_published" if published else "batch_lost"
+                log.info(event, batch=old.basis.batch, contributions=len(old.keys))
+            basis = Basis(
+                batch=secrets.token_hex(16),
+                chain_id=domain.chain_id,
+                address=domain.address,
+                base_round=base.number,
+                vk_pre=base.vk,
+            )
+            powers = Powers.of(opening)
+            await self._keep(
+                Batch(basis=basis, keys=[], first_accepted_at=None, sealed=False, powers=powers)
+            )
+            self.turns.end()
+        log.info("batch_opened", batch=basis.batch, on_round=base.number)
+
+    def _is_due(self, batch: Batch) -> bool:
+        if batch.first_accepted_at is None:
+            return False
+        waited = time.time() - batch.first_accepted_at >= self._rules.batch_wait_seconds
+        return batch.sealed or waited or len(batch.keys) >= self._rules.batch_size
+
+    async def _keep(self, batch: Batch) -> None:
+        await self._folder.save_batch(batch)
+        self.batch = batch

@@ -1,0 +1,116 @@
+"""What an operator and a contributor say to each other. docs/ceremony.md has the routes."""
+
+from typing import Annotated, Final, Literal, Self
+
+from pydantic import Field
+
+from watchtower.formats.document import (
+    Hex,
+    HexAddress,
+    HexG1,
+    HexG1Element,
+    HexG2,
+    Message,
+    Natural,
+)
+from watchtower.protocol.possession import Key
+from watchtower.protocol.string import MAX_K, MAX_N, Shape, String
+from watchtower.protocol.update import Domain, Signatures, Update
+
+MAX_BATCH_SIZE: Final = 10_000
+BatchId = Annotated[str, Field(pattern="^[0-9a-f]{32}$")]
+
+
+def message_limit_bytes(shape: Shape) -> int:
+    """A string in hexadecimal, and room for all that goes with it."""
+    return 2 * shape.string_bytes + 4096
+
+
+MAX_MESSAGE_BYTES: Final = message_limit_bytes(Shape(MAX_N, MAX_K, 1))
+
+
+class ListedKey(Message):
+    pk: HexG1Element
+    pop: HexG2
+
+    @property
+    def key(self) -> Key:
+        return Key(self.pk, self.pop)
+
+
+class Basis(Message):
+    """A batch's name, and the round that it builds on."""
+
+    batch: BatchId
+    chain_id: Natural
+    address: HexAddress
+    base_round: Natural
+    vk_pre: HexG1
+
+    @property
+    def domain(self) -> Domain:
+        return Domain(self.chain_id, self.address)
+
+
+class Powers(Message):
+    """A string with its signatures."""
+
+    g1: Hex
+    g2: Hex
+    sigma_pre: HexG2
+    sigma_cur: HexG2
+    vk_cur: HexG1
+
+    @classmethod
+    def of(cls, update: Update) -> Self:
+        signatures = update.signatures
+        return cls(
+            g1=update.string.g1,
+            g2=update.string.g2,
+            sigma_pre=signatures.sigma_pre,
+            sigma_cur=signatures.sigma_cur,
+            vk_cur=signatures.vk_cur,
+        )
+
+    @property
+    def update(self) -> Update:
+        signatures = Signatures(self.sigma_pre, self.sigma_cur, self.vk_cur)
+        return Update(String(self.g1, self.g2), signatures)
+
+
+class Ticket(Message):
+    ticket: Annotated[str, Field(pattern="^[0-9a-f]{32}$")]
+
+
+class Waiting(Message):
+    ahead: Natural
+    reason: str | None
+
+
+class Turn(Message):
+    basis: Basis
+    position: Natural
+    seconds_left: float
+    powers: Powers
+
+
+class Contribution(Message):
+    batch: BatchId
+    position: Natural
+    g1: Hex
+    g2: Hex
+    sigma_pre: HexG2
+    sigma_cur: HexG2
+    key: ListedKey
+
+
+class BatchReport(Message):
+    """The operator's word, of which only the keys can be checked."""
+
+    state: Literal["open", "publishing", "published", "lost"]
+    keys: list[ListedKey] = Field(max_length=MAX_BATCH_SIZE)
+
+
+class Refusal(Message):
+    error: str
+    message: str

@@ -1,0 +1,29 @@
+"""What a contributor keeps. Neither file holds a secret."""
+
+from pathlib import Path
+
+from watchtower.formats.document import Document
+from watchtower.operator.messages import Basis, ListedKey
+
+
+class Receipt(Document):
+    FORMAT = "lite-pot-receipt"
+    WHAT = "the receipt"
+    MAX_BYTES = 2**20
+
+    operator: str
+    basis: Basis
+    key: ListedKey
+
+
+class KeyList(Document):
+    """A copy of a batch's keys, made once their sum was found in a round."""
+
+    FORMAT = "lite-pot-key-list"
+    WHAT = "the key list"
+
+    keys: list[ListedKey]
+
+
+def key_list_path(receipt: Path) -> Path:
+    return receipt.with_name(f"{receipt.name}.keys")

@@ -1,0 +1,43 @@
+"""Puts the operator together."""
+
+import contextlib
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+import structlog
+from eth_account.signers.local import LocalAccount
+
+from watchtower.chain.rebuild import Rebuilder
+from watchtower.chain.sender import Policy, Sender
+from watchtower.errors import InputError
+from watchtower.operator.desk import Desk, Rules
+from watchtower.operator.publisher import Publisher
+from watchtower.operator.server import make_application
+from watchtower.operator.state import open_folder
+from watchtower.support.serving import serving
+from watchtower.support.waiting import beside
+
+log = structlog.get_logger(__name__)
+
+
+@contextlib.asynccontextmanager
+async def operating(
+    rebuilder: Rebuilder,
+    account: LocalAccount,
+    policy: Policy,
+    rules: Rules,
+    state: Path,
+    listen: str,
+) -> AsyncIterator[str]:
+    """Run an operator for as long as the block does, and give its URL."""
+    contract = rebuilder.contract
+    with open_folder(state) as folder:
+        desk = Desk(rebuilder.curve, folder, rules)
+        if desk.batch and desk.batch.basis.domain != contract.domain:
+            raise InputError(f"the state folder {state} belongs to another ceremony or chain")
+        restored = folder.load_submissions()
+        sender = Sender(contract.pool, account, policy, journal=folder, restored=restored)
+        async with serving(make_application(desk, contract.shape), listen) as url:
+            log.info("started", url=url, ceremony=contract.address, account=account.address)
+            async with beside(Publisher(desk, rebuilder, sender, rules).run()):
+                yield url

@@ -1,0 +1,91 @@
+"""The operator's folder. Each file is replaced whole, so a crash loses nothing accepted."""
+
+import asyncio
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Final, Literal
+
+from watchtower.chain.submission import Submission
+from watchtower.errors import InputError
+from watchtower.formats.document import Document
+from watchtower.operator.messages import Basis, BatchReport, ListedKey, Powers
+from watchtower.support.codec import Codec
+from watchtower.support.files import exclusive
+
+_SUBMISSIONS: Final = Codec(Submission)
+
+
+class Batch(Document):
+    """The batch in hand. Once it is `sealed`, its key list never changes."""
+
+    FORMAT = "lite-pot-operator-batch"
+    WHAT = "the operator's batch"
+
+    basis: Basis
+    keys: list[ListedKey]
+    first_accepted_at: float | None
+    sealed: bool
+    powers: Powers
+
+
+class _Closed(Document, BatchReport):
+    FORMAT = "lite-pot-operator-closed-batch"
+    WHAT = "the operator's key list"
+
+
+class _Transaction(Document):
+    FORMAT = "lite-pot-operator-transaction"
+    WHAT = "the operator's transaction"
+
+    submission: dict[str, Any]
+
+
+class Folder:
+    """Also the sender's journal."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def load_batch(self) -> Batch | None:
+        path = self.path / "batch.json"
+        return Batch.read(path) if path.exists() else None
+
+    async def save_batch(self, batch: Batch) -> None:
+        await asyncio.to_thread(batch.write, self.path / "batch.json")
+
+    async def close_batch(self, batch: Batch, state: Literal["published", "lost"]) -> None:
+        closed = _Closed(state=state, keys=batch.keys)
+        await asyncio.to_thread(closed.write, self._closed_path(batch.basis.batch))
+
+    async def report(self, batch_id: str) -> BatchReport | None:
+        path = self._closed_path(batch_id)
+        return await asyncio.to_thread(_Closed.read, path) if path.exists() else None
+
+    def load_submissions(self) -> list[Submission]:
+        paths = (self.path / "transactions").glob("*.json")
+        return [_SUBMISSIONS.load(_Transaction.read(path).submission) for path in paths]
+
+    async def save(self, submission: Submission) -> None:
+        document = _Transaction(submission=_SUBMISSIONS.dump(submission))
+        await asyncio.to_thread(document.write, self._submission_path(submission))
+
+    async def forget(self, submission: Submission) -> None:
+        self._submission_path(submission).unlink(missing_ok=True)
+
+    def _closed_path(self, batch_id: str) -> Path:
+        return self.path / "batches" / f"{batch_id}.json"
+
+    def _submission_path(self, submission: Submission) -> Path:
+        return self.path / "transactions" / f"{submission.key.hex()}.json"
+
+
+@contextlib.contextmanager
+def open_folder(path: Path) -> Iterator[Folder]:
+    try:
+        for name in ("batches", "transactions"):
+            (path / name).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot create the state folder {path}: {error.strerror}") from None
+    with exclusive(path / "lock", f"another operator is using the state folder {path}"):
+        yield Folder(path)

@@ -1,0 +1,44 @@
+"""Dataclasses to and from JSON, with bytes as hexadecimal."""
+
+import json
+from collections.abc import Collection
+from typing import Any, Generic, TypeVar
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from watchtower.errors import InputError
+from watchtower.support.redact import foreign
+
+_T = TypeVar("_T")
+
+
+class Malformed(InputError):
+    """A document does not have the form of its type."""
+
+
+def first_problem(error: ValidationError, skip: int = 0) -> str:
+    """One line, which quotes no value. `skip` drops outer levels from the location."""
+    first = error.errors(include_input=False)[0]
+    where = ".".join(map(str, first["loc"][skip:]))
+    what = first["msg"].removeprefix("Value error, ")
+    return foreign(f"{where}{': ' if where else ''}{what[:1].lower()}{what[1:]}")
+
+
+class Codec(Generic[_T]):
+    def __init__(self, kind: type[_T]) -> None:
+        # pydantic takes no settings for a plain dataclass, but passes a container's down to it.
+        self._adapter: TypeAdapter[list[_T]] = TypeAdapter(
+            list[kind],  # type: ignore[valid-type]
+            config=ConfigDict(ser_json_bytes="hex", val_json_bytes="hex"),
+        )
+
+    def dump(self, value: _T, only: Collection[str] | None = None) -> dict[str, Any]:
+        include = None if only is None else {0: set(only)}
+        fields: dict[str, Any] = self._adapter.dump_python([value], mode="json", include=include)[0]
+        return fields
+
+    def load(self, fields: object) -> _T:
+        try:
+            return self._adapter.validate_json(json.dumps([fields]))[0]
+        except ValidationError as error:
+            raise Malformed(first_problem(error, skip=1)) from None
