@@ -1,0 +1,1 @@
+"""The daemon: it follows the chain, judges each round, and challenges the ill-formed."""

@@ -1,0 +1,130 @@
+"""The SQLite file: blocking, and ignorant of what its rows mean."""
+
+import contextlib
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any, Final
+
+from watchtower.errors import InputError
+
+VERSION: Final = 1
+SCHEMA: Final = resources.files(__package__).joinpath("schema.sql").read_text()
+_APPLICATION_ID: Final = int.from_bytes(b"LPoT")
+_NO_ROOM: Final = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+
+Statement = tuple[str, Sequence[Any]]
+
+sqlite3.register_converter("JSON", json.loads)
+
+
+class StateError(InputError):
+    """The state database cannot be used. It was left as it was."""
+
+    @classmethod
+    def damaged(cls, path: Path, cause: object) -> "StateError":
+        return cls(
+            f"the state database {path} is damaged ({cause}): restore a backup, "
+            "or move it away to start afresh from the chain"
+        )
+
+
+def read_tables(path: Path, queries: Iterable[str]) -> list[list[dict[str, Any]]]:
+    """Each query's rows, through a connection that cannot write. A missing file has none."""
+    queries = list(queries)
+    if not path.exists():
+        return [[] for _ in queries]
+    try:
+        try:
+            return _read(path, "mode=ro", queries)
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF not in _NO_ROOM:
+                raise
+            return _read(path, "mode=rw", queries, exclusive=True)
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_ERROR:
+            raise StateError.damaged(path, error) from None
+        raise StateError(f"cannot read the state database {path}: {error}") from None
+    except (sqlite3.Error, json.JSONDecodeError, UnicodeError) as error:
+        raise StateError.damaged(path, error) from None
+
+
+def _read(
+    path: Path, mode: str, queries: Sequence[str], exclusive: bool = False
+) -> list[list[dict[str, Any]]]:
+    """An `exclusive` connection needs no shared-memory file, so it works on a full disk."""
+    uri = f"{path.absolute().as_uri()}?{mode}"
+    with contextlib.closing(
+        sqlite3.connect(uri, uri=True, detect_types=sqlite3.PARSE_DECLTYPES)
+    ) as connection:
+        if exclusive:
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+        if _is_blank(connection):
+            return [[] for _ in queries]
+        if _value(connection, "PRAGMA application_id") != _APPLICATION_ID:
+            raise StateError(f"{path} is a database, but not a watchtower's")
+        if (version := _value(connection, "PRAGMA user_version")) > VERSION:
+            raise StateError(
+                f"the state database {path} has version {version}, from a newer release; "
+                f"this one reads up to version {VERSION}"
+            )
+        if (finding := _value(connection, "PRAGMA quick_check(1)")) != "ok":
+            raise StateError.damaged(path, finding.splitlines()[-1])
+        connection.row_factory = sqlite3.Row
+        connection.execute("BEGIN")
+        return [[dict(row) for row in connection.execute(query)] for query in queries]
+
+
+def _value(connection: sqlite3.Connection, query: str) -> Any:
+    return connection.execute(query).fetchone()[0]
+
+
+def _is_blank(connection: sqlite3.Connection) -> bool:
+    return bool(_value(connection, "SELECT count(*) = 0 FROM sqlite_master"))
+
+
+class Database:
+    """For one thread's use. It connects when first needed, and again after any failure."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._connection: sqlite3.Connection | None = None
+
+    def write(self, statements: Iterable[Statement]) -> None:
+        """All of them, durably, or none."""
+        with self._connected() as connection, connection:
+            for statement in statements:
+                connection.execute(*statement)
+
+    def read_row(self, statement: Statement) -> Any:
+        with self._connected() as connection:
+            return connection.execute(*statement).fetchone()
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+            self._connection = None
+
+    @contextlib.contextmanager
+    def _connected(self) -> Iterator[sqlite3.Connection]:
+        try:
+            if not self._connection:
+                self._connection = sqlite3.connect(self._path, timeout=1)
+                _prepare(self._connection)
+            yield self._connection
+        except sqlite3.Error:
+            self.close()
+            raise
+
+
+def _prepare(connection: sqlite3.Connection) -> None:
+    connection.executescript(
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 8388608"
+    )
+    if _is_blank(connection):
+        connection.executescript(
+            f"BEGIN; {SCHEMA}; PRAGMA application_id = {_APPLICATION_ID}; "
+            f"PRAGMA user_version = {VERSION}; COMMIT"
+        )

@@ -1,0 +1,149 @@
+"""Puts the daemon together, and runs it until it is cancelled."""
+
+import asyncio
+import contextlib
+from collections.abc import Coroutine, Iterator
+from functools import partial
+from typing import Any
+
+import aiohttp
+import structlog
+from eth_account.signers.local import LocalAccount
+
+from watchtower.chain.fees import ETHER, GWEI
+from watchtower.chain.keys import load_key
+from watchtower.chain.node import Node
+from watchtower.chain.pool import Pool, open_pool
+from watchtower.chain.sender import Policy, Sender
+from watchtower.chain.submission import Submission
+from watchtower.curve.interface import Curve
+from watchtower.daemon import systemd
+from watchtower.daemon.alerts import Alerts
+from watchtower.daemon.config import Config
+from watchtower.daemon.crosscheck import CrossCheck
+from watchtower.daemon.gauges import Gauges
+from watchtower.daemon.heads import Heads
+from watchtower.daemon.loops import Loop, Pulse
+from watchtower.daemon.metrics import Meters
+from watchtower.daemon.monitor import Monitor
+from watchtower.daemon.outbox import Outbox
+from watchtower.daemon.receivers import make_receivers
+from watchtower.daemon.records import Condition, Letter
+from watchtower.daemon.startup import settle_subjects
+from watchtower.daemon.status import VERSION, Status
+from watchtower.daemon.store import Saved, Store, open_store
+from watchtower.daemon.wallet import Wallet
+from watchtower.daemon.watcher import Shared, Watcher
+from watchtower.daemon.web import make_application
+from watchtower.support.serving import serving
+from watchtower.support.worker import Worker
+
+log = structlog.get_logger(__name__)
+
+
+async def run_daemon(config: Config, curve: Curve) -> None:
+    async with contextlib.AsyncExitStack() as stack:
+        status = await _assemble(config, curve, stack)
+        status.shared.meters.registry.register(Gauges(status.snapshot))
+        url = await stack.enter_async_context(serving(make_application(status), config.http.listen))
+        _announce(status, url)
+        stack.callback(log.info, "stopped")
+        async with asyncio.TaskGroup() as tasks:
+            for job in _jobs(status):
+                tasks.create_task(job)
+
+
+async def _assemble(config: Config, curve: Curve, stack: contextlib.AsyncExitStack) -> Status:
+    enter, timeout = stack.enter_async_context, config.chain.request_timeout_seconds
+    account = load_key(config.wallet.keystore, config.wallet.password_file, config.wallet.key_file)
+    receivers = make_receivers(config.alerts, await enter(aiohttp.ClientSession()))
+    store, saved = await enter(open_store(config.state.path))
+    pool = await enter(open_pool([url.get_secret_value() for url in config.chain.rpc], timeout))
+    subjects = await settle_subjects(config, pool, saved)
+    store.put(subjects.chain)
+    for ceremony in subjects.ceremonies.values():
+        store.put(ceremony)
+
+    private = None
+    if url := config.wallet.private_rpc:
+        [private] = (await enter(open_pool([url.get_secret_value()], timeout, "private"))).nodes
+    sender = _make_sender(config, pool, account, private, store, saved) if account else None
+    outbox = Outbox(store, receivers, saved.all(Letter))
+    alerts = Alerts(store, outbox, saved.all(Condition))
+    checker = stack.enter_context(contextlib.closing(Worker("checker")))
+    heads = Heads(pool, config.chain.poll_interval_seconds)
+    meters = Meters(subjects.ceremonies)
+    shared = Shared(config, curve, heads, store, alerts, meters, checker, sender)
+    watchers = [Watcher(name, each, shared, saved) for name, each in subjects.ceremonies.items()]
+    wallet = Wallet(sender, heads, alerts, meters, config.wallet.min_proofs) if sender else None
+
+    alerts.end_all_but(
+        [each.address for each in config.ceremony]
+        + ([node.name for node in pool.nodes] if len(pool.nodes) > 1 else [])
+        + ([sender.address] if sender else [])
+    )
+    return Status(shared, watchers, wallet, Monitor(shared, watchers), outbox, Pulse())
+
+
+def _make_sender(
+    config: Config,
+    pool: Pool,
+    account: LocalAccount,
+    private: Node | None,
+    store: Store,
+    saved: Saved,
+) -> Sender:
+    policy = Policy(
+        fee_ceiling_wei=round(config.wallet.fee_ceiling_gwei * GWEI),
+        daily_cap_wei=round(config.wallet.daily_cap_eth * ETHER),
+        replace_after_seconds=config.wallet.replace_after_seconds,
+        confirmations=config.chain.confirmations_on(pool.chain_id),
+        owns_account=True,
+    )
+    restored = saved.all(Submission)
+    return Sender(pool, account, policy, journal=store, restored=restored, private=private)
+
+
+def _jobs(status: Status) -> Iterator[Coroutine[Any, Any, None]]:
+    heads, watchers, pulse = status.shared.heads, status.watchers, status.pulse
+    contracts = [watcher.view.contract for watcher in watchers]
+
+    def doubt_views() -> None:
+        for watcher in watchers:
+            watcher.view.doubt()
+
+    for endpoint in heads.endpoints:
+        yield heads.poll(endpoint, partial(pulse.beat, f"polling of {endpoint.node.name}"))
+        if endpoint.node.can_subscribe:
+            yield heads.listen(endpoint, [contract.address for contract in contracts])
+    if len(heads.endpoints) > 1:
+        yield CrossCheck(heads, contracts, doubt_views).run()
+    for watcher in watchers:
+        heads.listeners.append(watcher.passes.wake)
+        yield watcher.run(pulse)
+    if status.wallet:
+        status.wallet.serve([each.challenger for each in watchers if each.challenger])
+        yield Loop("the wallet", status.wallet.step, heads.poll_seconds).run(pulse)
+    for receiver in status.outbox.receivers:
+        yield status.outbox.serve(receiver)
+    yield status.shared.store.run()
+    yield status.monitor.run()
+    yield systemd.report(pulse, lambda: "; ".join(status.monitor.why_unready()) or "watching")
+
+
+def _announce(status: Status, url: str) -> None:
+    log.info(
+        "started",
+        version=VERSION,
+        chain_id=status.shared.heads.pool.chain_id,
+        ceremonies=", ".join(each.name for each in status.watchers),
+        curve=status.shared.curve.name,
+        account=status.wallet and status.wallet.sender.address,
+        url=url,
+    )
+    if status.shared.curve.name != "native":
+        log.warning("slow_curve", message="Checks run on py_ecc. Install with Rust for speed.")
+    if not status.wallet:
+        log.warning("no_key", message="Frauds will be alerted, and not disproved.")
+    if not status.outbox.receivers:
+        log.warning("no_receivers", message="Alerts will reach only the log and the metrics.")

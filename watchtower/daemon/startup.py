@@ -1,0 +1,95 @@
+"""Settles which chain and which contracts are watched, before anything is written."""
+
+import contextlib
+from dataclasses import dataclass, replace
+
+import structlog
+
+from watchtower.chain.contract import Contract
+from watchtower.chain.errors import BadAnswer, ChainError, NodeRefused, NoSuchContract, WrongChain
+from watchtower.chain.node import Node
+from watchtower.chain.pool import Pool
+from watchtower.daemon.config import CeremonyConfig, Config
+from watchtower.daemon.database import StateError
+from watchtower.daemon.records import Ceremony, Chain
+from watchtower.daemon.store import Saved
+from watchtower.errors import InputError
+
+log = structlog.get_logger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Subjects:
+    chain: Chain
+    ceremonies: dict[str, Ceremony]
+
+
+async def settle_subjects(config: Config, pool: Pool, saved: Saved) -> Subjects:
+    """A first start needs the chain, so that a wrong setting is told at once.
+
+    A later one goes ahead without it: an outage is for alerts, and not for a loop of restarts.
+    """
+    known = {each.address: each for each in saved.all(Ceremony)}
+    stored = next(iter(saved.all(Chain)), None)
+    try:
+        chain = await identify_chain(config, pool, stored)
+    except ChainError as error:
+        first_start = any(each.address not in known for each in config.ceremony)
+        if stored is None or first_start or isinstance(error, WrongChain):
+            raise
+        log.warning("starting_without_chain", cause=str(error))
+        chain = stored
+    ceremonies = {}
+    for each in config.ceremony:
+        ceremony = known.get(each.address) or await discover(each, pool)
+        if each.start_block is not None:
+            ceremony = replace(ceremony, first_block=each.start_block)
+        ceremonies[each.name] = ceremony
+    return Subjects(chain, ceremonies)
+
+
+async def identify_chain(config: Config, pool: Pool, stored: Chain | None) -> Chain:
+    configured = config.chain.chain_id
+    if stored is None:
+        if configured:
+            pool.expect_chain(configured)
+        return Chain(await pool.identify(), await _genesis_hash(pool))
+
+    def foreign_state(evidence: object) -> StateError:
+        return StateError(
+            f"the state database {config.state.path} belongs to another chain ({evidence}): "
+            "correct the endpoints, or give this chain a state.path of its own"
+        )
+
+    if configured not in (None, stored.chain_id):
+        raise foreign_state(f"it has chain {stored.chain_id}, and chain.chain_id is {configured}")
+    pool.expect_chain(stored.chain_id)
+    try:
+        await pool.ask(Node.chain_id, sweeps=1)
+    except WrongChain as error:
+        raise foreign_state(error) from None
+    if stored.genesis_hash and await _genesis_hash(pool) not in (None, stored.genesis_hash):
+        raise foreign_state("the chain id is the same, and the genesis block is not")
+    return stored
+
+
+async def discover(config: CeremonyConfig, pool: Pool) -> Ceremony:
+    try:
+        contract = await Contract.at(pool, config.address)
+    except NoSuchContract as error:
+        raise NoSuchContract(f"ceremony {config.name}: {error}") from None
+    if config.start_block is not None:
+        return Ceremony(config.address, contract.shape, config.start_block)
+    try:
+        return Ceremony(config.address, contract.shape, await contract.find_deployment_block())
+    except (NodeRefused, BadAnswer) as error:
+        raise InputError(
+            f"ceremony {config.name}: set start_block to the block that deployed {config.address}, "
+            f"since no endpoint keeps the old state to find it in ({error})"
+        ) from None
+
+
+async def _genesis_hash(pool: Pool) -> bytes | None:
+    with contextlib.suppress(ChainError):
+        return (await pool.ask(lambda node: node.block(0), sweeps=1)).hash
+    return None

@@ -1,0 +1,85 @@
+"""Keeps the sender moving, and an eye on the balance."""
+
+import time
+from collections.abc import Sequence
+from typing import Final
+
+import structlog
+
+from watchtower.chain.fees import format_ether, market_fees
+from watchtower.chain.node import Node
+from watchtower.chain.records import to_hex
+from watchtower.chain.sender import Sender
+from watchtower.chain.submission import Submission
+from watchtower.chain.transact import PROOF_GAS_LIMIT
+from watchtower.daemon.alerts import Alerts, Kind
+from watchtower.daemon.challenger import Challenger
+from watchtower.daemon.heads import Heads
+from watchtower.daemon.metrics import Meters
+
+log = structlog.get_logger(__name__)
+
+_POLLS_BETWEEN_BALANCES: Final = 30
+
+
+async def proof_price_wei(node: Node) -> int:
+    """What the account must hold to send one proof at the going price."""
+    base_fee_wei = (await node.block()).base_fee_wei
+    return PROOF_GAS_LIMIT * max(1, market_fees(base_fee_wei, await node.gas_price_wei()).cap_wei)
+
+
+class Wallet:
+    def __init__(
+        self, sender: Sender, heads: Heads, alerts: Alerts, meters: Meters, min_proofs: int
+    ) -> None:
+        self.sender = sender
+        self.balance_wei: int | None = None
+        self.proofs_affordable: int | None = None
+        self._heads = heads
+        self._alerts = alerts
+        self._meters = meters
+        self._min_proofs = min_proofs
+        self._balance_due = 0.0
+        sender.on_settled = self._settled
+
+    def serve(self, challengers: Sequence[Challenger]) -> None:
+        """Let each challenger say which of its pending proofs are still wanted."""
+        self.sender.wanted = lambda purpose: all(
+            each.wants(purpose) for each in challengers if each.owns(purpose)
+        )
+
+    async def step(self) -> None:
+        await self.sender.advance()
+        if time.monotonic() >= self._balance_due:
+            await self._read_balance()
+
+    async def _read_balance(self) -> None:
+        pool, address = self.sender.pool, self.sender.address
+        self.balance_wei = await pool.ask(lambda node: node.balance_wei(address))
+        price_wei = await pool.ask(proof_price_wei)
+        self.proofs_affordable = self.balance_wei // price_wei
+        self._balance_due = time.monotonic() + _POLLS_BETWEEN_BALANCES * self._heads.poll_seconds
+        message = (
+            f"{address} holds {format_ether(self.balance_wei)}, which pays for "
+            f"{self.proofs_affordable:,} proofs at up to {format_ether(price_wei)} each."
+        )
+        if self.proofs_affordable < self._min_proofs:
+            self._alerts.begin(Kind.BALANCE_LOW, message, subject=address)
+        else:
+            self._alerts.end(Kind.BALANCE_LOW, message, address)
+
+    def _settled(self, submission: Submission) -> None:
+        self._balance_due = 0
+        if (receipt := submission.receipt) is None:
+            log.warning("nonce_used_elsewhere", nonce=submission.nonce)
+            return
+        result = "succeeded" if submission.succeeded else "reverted"
+        result = "cancelled" if submission.cancelled else result
+        self._meters.spent(result, receipt)
+        log.info(
+            "transaction_settled",
+            transaction=to_hex(receipt.place.transaction),
+            result=result,
+            gas_used=receipt.gas_used,
+            cost=format_ether(receipt.cost_wei),
+        )

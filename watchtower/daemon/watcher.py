@@ -1,0 +1,117 @@
+"""One ceremony's pass: follow, judge, decide, challenge."""
+
+import asyncio
+import time
+from dataclasses import dataclass
+
+from watchtower.chain.contract import Contract
+from watchtower.chain.history import History
+from watchtower.chain.rebuild import Rebuilder
+from watchtower.chain.sender import Sender
+from watchtower.curve.interface import Curve
+from watchtower.daemon.alerts import Alerts
+from watchtower.daemon.archive import Archive
+from watchtower.daemon.challenger import Challenger
+from watchtower.daemon.config import Config
+from watchtower.daemon.decide import duty, safe_round
+from watchtower.daemon.frauds import Frauds
+from watchtower.daemon.heads import Heads, Pin
+from watchtower.daemon.judge import Judge
+from watchtower.daemon.loops import Loop, Pulse
+from watchtower.daemon.metrics import Meters
+from watchtower.daemon.records import Ceremony, Fraud, Judgement, Round, Standing
+from watchtower.daemon.store import Saved, Store
+from watchtower.daemon.view import View
+from watchtower.support.worker import Worker
+
+
+@dataclass(frozen=True, slots=True)
+class Shared:
+    """What all ceremonies have in common."""
+
+    config: Config
+    curve: Curve
+    heads: Heads
+    store: Store
+    alerts: Alerts
+    meters: Meters
+    checker: Worker
+    sender: Sender | None
+
+
+class Watcher:
+    def __init__(self, name: str, ceremony: Ceremony, shared: Shared, saved: Saved) -> None:
+        config, store, sender = shared.config, shared.store, shared.sender
+        pool, address = shared.heads.pool, ceremony.address
+        contract = Contract(pool, address, ceremony.shape, ceremony.first_block)
+        history = History(contract)
+        rebuilder = Rebuilder(history, shared.curve)
+        confirmations = config.chain.confirmations_on(pool.chain_id)
+
+        self.name = name
+        self.view = view = View(
+            name, contract, store, confirmations, ceremony, saved.all(Round, address)
+        )
+        self.archive = Archive(
+            view, rebuilder, store, config.state.keep_strings, saved.all(Judgement, address)
+        )
+        self.frauds = Frauds(
+            view,
+            history,
+            store,
+            shared.alerts,
+            shared.meters,
+            sender.address if sender else None,
+            saved.all(Fraud, address),
+        )
+        self.challenger = sender and Challenger(
+            view, sender, shared.alerts, shared.meters, config.alerts.stuck_after_seconds
+        )
+        self._judge = Judge(
+            view, rebuilder, self.archive, shared.checker, shared.meters, self._round_changed
+        )
+        for each in view.rounds:
+            each.judgement = self.archive.verdict_on(each.commitment)
+
+        self.passes = Loop(f"ceremony {name}", self._pass, shared.heads.poll_seconds)
+        self.reconciled_at = time.monotonic()
+        # Searches of old logs and writes of strings are slow, and no challenge needs them.
+        self._upkeep = Loop(f"upkeep of {name}", self._keep_up, 60)
+        self._heads = shared.heads
+        self._pin: Pin | None = None
+        self._tasks = asyncio.TaskGroup()
+
+    @property
+    def safe_round(self) -> Round | None:
+        """Stored rounds are not called safe until they have been held against the chain."""
+        return safe_round(self.view.rounds, self.view.confirmations) if self.view.block else None
+
+    async def run(self, pulse: Pulse) -> None:
+        async with self._tasks:
+            self._tasks.create_task(self._upkeep.run())
+            await self.passes.run(pulse)
+
+    async def _pass(self) -> None:
+        if (pin := self._heads.pin) is None:
+            return
+        if pin is not self._pin or self.view.is_behind(pin.block.id):
+            await self.view.reconcile(pin)
+            if pin is not self._pin:
+                self._upkeep.wake()
+            self._pin, self.reconciled_at = pin, time.monotonic()
+        self._judge.take_on_new_rounds(self._tasks)
+        self.frauds.follow_view()
+        if self.challenger:
+            await self.challenger.act(duty(self.view.rounds, time.time()), pin.block)
+        if self.view.is_behind(pin.block.id):
+            self.passes.wake()
+
+    async def _keep_up(self) -> None:
+        await self.archive.prune()
+        if self._pin and self.view.is_whole:
+            await self.frauds.settle(self._pin)
+
+    def _round_changed(self, live: Round) -> None:
+        self.frauds.notice(live)
+        if live.standing is not Standing.WELL_FORMED or self.frauds.oldest_live:
+            self.passes.wake()
