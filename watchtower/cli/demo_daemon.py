@@ -1,0 +1,97 @@
+"""The real daemon as the demo's child process, with a webhook that hears its alerts."""
+
+import asyncio
+import contextlib
+import json
+import os
+import sys
+import time
+from collections.abc import AsyncIterator, Callable
+from pathlib import Path
+from typing import Any, Final
+
+from aiohttp import web
+from eth_account.signers.local import LocalAccount
+
+from watchtower.chain.keys import KEY_VARIABLE
+from watchtower.errors import WatchtowerError
+from watchtower.support.redact import foreign
+from watchtower.support.serving import serving
+from watchtower.support.waiting import beside
+
+Event = dict[str, Any]
+
+_PATIENCE_SECONDS: Final = 600
+_CONFIG: Final = """\
+chain = {{ rpc = ["{rpc}"] }}
+ceremony = [{{ name = "demo", address = "{address}" }}]
+state = {{ path = {state} }}
+http = {{ listen = "127.0.0.1:0" }}
+alerts = {{ webhooks = ["{webhook}"] }}
+"""
+
+
+class DemoFailed(WatchtowerError):
+    """A step did not go as the protocol says."""
+
+
+class Reports:
+    """The daemon's log lines and alerts, each with the time `at` which it came."""
+
+    def __init__(self) -> None:
+        self._events: list[Event] = []
+
+    def add(self, event: Event) -> None:
+        self._events.append(event | {"at": time.monotonic()})
+
+    async def expect(self, **fields: object) -> Event:
+        """Wait for an event with these fields. Each event is given once."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while time.monotonic() < deadline:
+            for event in self._events:
+                if fields.items() <= event.items():
+                    self._events.remove(event)
+                    return event
+            await asyncio.sleep(0.01)
+        raise DemoFailed(f"the daemon did not report {fields}")
+
+
+@contextlib.asynccontextmanager
+async def running_daemon(
+    folder: Path, rpc: str, address: str, account: LocalAccount
+) -> AsyncIterator[Reports]:
+    reports = Reports()
+
+    async def hear(request: web.Request) -> web.Response:
+        reports.add(await request.json())
+        return web.Response()
+
+    receiver = web.Application()
+    receiver.router.add_post("/", hear)
+    async with serving(receiver, "127.0.0.1:0") as webhook:
+        config, state = folder / "watchtower.toml", json.dumps(str(folder / "watchtower.db"))
+        config.write_text(_CONFIG.format(rpc=rpc, address=address, state=state, webhook=webhook))
+        process = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-P", "-m", "watchtower", "run", "--config", config),
+            env=os.environ | {KEY_VARIABLE: account.key.hex()},
+            stderr=asyncio.subprocess.PIPE,
+            start_new_session=True,
+        )
+        try:
+            async with beside(_follow_log(process, reports.add)):
+                yield reports
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                process.terminate()
+            await process.communicate()
+        if process.returncode:
+            raise DemoFailed(f"the daemon ended with status {process.returncode}")
+
+
+async def _follow_log(process: asyncio.subprocess.Process, add: Callable[[Event], None]) -> None:
+    last = b""
+    while process.stderr and (line := await process.stderr.readline()):
+        last = line
+        if line.startswith(b"{"):
+            add(json.loads(line))
+    raise DemoFailed(f"the daemon stopped: {foreign(last.decode(errors='replace'))}")

@@ -1,0 +1,83 @@
+"""What commands print. Results go to standard output, and all else to standard error."""
+
+import contextlib
+import json
+import sys
+import traceback
+from collections.abc import Iterator, Mapping
+from enum import IntEnum
+from typing import NoReturn
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+from watchtower.errors import WatchtowerError
+from watchtower.support.redact import redact
+
+# Text from files, nodes and operators must never be read as markup.
+_out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+_err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+
+class Exit(IntEnum):
+    GOOD = 0
+    NEGATIVE = 1
+    COULD_NOT_TELL = 2
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    _out.print(redact(text), style=style)
+
+
+def note(text: str, style: str | None = None) -> None:
+    _err.print(redact(text), style=style)
+
+
+def warn(text: str) -> None:
+    note(f"warning: {text}", "yellow")
+
+
+def finish(
+    as_json: bool, result: Mapping[str, object], *lines: str, status: Exit = Exit.GOOD
+) -> NoReturn:
+    """Print the result as one object, or as lines for people, and exit."""
+    if as_json:
+        print(json.dumps(result))
+    else:
+        for line in lines:
+            say(line)
+    raise typer.Exit(status)
+
+
+@contextlib.contextmanager
+def reporting_errors(as_json: bool = False) -> Iterator[None]:
+    """Turn a failure into its cause on one line, and exit status 2."""
+    try:
+        yield
+    except (typer.Exit, BrokenPipeError):
+        raise
+    except Exception as error:  # noqa: BLE001 - Python's own exit status, 1, would be a verdict
+        cause = redact(" ".join(str(error).splitlines()))
+        if not isinstance(error, WatchtowerError | OSError):
+            note(traceback.format_exc())
+            cause = f"a bug in watchtower ({type(error).__name__}): please report the lines above"
+        note(f"error: {cause}", "red")
+        finish(as_json, {"error": cause}, status=Exit.COULD_NOT_TELL)
+
+
+def progress_bar() -> Progress:
+    """Shown on a terminal only, and gone when the work is."""
+    return Progress(
+        "{task.description}",
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+        console=_err,
+        transient=True,
+        disable=not sys.stderr.isatty(),
+    )
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
