@@ -17,7 +17,7 @@ def report() -> str:
         "processor": processor(),
         "memory": f"{memory_bytes / 2**30:.0f} GiB",
         "system": f"{platform.system()} on {platform.machine()}",
-        "watchtower's engine": NativeCurve().g1.engine,
+        "watchtower's engine": NativeCurve().engine.name,
         "Python": platform.python_version(),
         "Rust": _tool_version("rustc", "--version"),
         "Go": _tool_version("go", "version"),

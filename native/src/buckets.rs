@@ -2,8 +2,8 @@
 //!
 //! The scalars are random, so they are drawn directly in the form that is cheapest to use:
 //! α = Σ d_w·2^(w·width), with each digit d_w one of the 2^width odd numbers between ±2^width.
-//! No digit is zero and none carries. Distinct digits give distinct scalars, as the lowest
-//! digit in which two differ does so by a non-zero amount below 2^(width+1), and all are even.
+//! No digit is zero and none carries. Distinct digits give distinct scalars, as the digits
+//! (d_w + 2^width - 1) / 2 are just those of (α + a constant) / 2 in base 2^width.
 
 use ark_ec::short_weierstrass::SWCurveConfig;
 use rayon::prelude::*;
@@ -14,7 +14,7 @@ use crate::lanes::batch::Batch;
 use crate::lanes::projective::GroupLaw;
 
 /// A task takes several windows until it has this many buckets, which then share inversions.
-const BUCKETS_PER_TASK: usize = 256;
+const BUCKETS_PER_TASK: usize = 512;
 
 /// Beyond this, one window's buckets leave the second-level cache.
 const MAX_WIDTH: usize = 11;
@@ -46,6 +46,22 @@ impl RowScalars {
 
     fn buckets(&self) -> usize {
         1 << (self.width - 1)
+    }
+
+    /// Each α, straight from the definition.
+    #[cfg(test)]
+    pub fn values(&self) -> Vec<ark_bn254::Fr> {
+        use ark_bn254::Fr;
+
+        let mut values = vec![Fr::from(0); self.rows];
+        for window in self.digits.chunks(self.rows).rev() {
+            for (value, &bits) in values.iter_mut().zip(window) {
+                let magnitude = (i64::from(bits) % (1 << self.width)) | 1;
+                let digit = if bits % 2 == 1 { -magnitude } else { magnitude };
+                *value = *value * Fr::from(1 << self.width) + Fr::from(digit);
+            }
+        }
+        values
     }
 }
 
@@ -123,12 +139,11 @@ fn fill<L: Lanes>(batch: &mut Batch<L>, rows: &[AffineLanes<L>], rounds: &[Vec<E
         #[inline(always)]
         || {
             for round in rounds {
-                for entry in round {
-                    let row = &rows[entry.row];
-                    batch.add(
-                        entry.bucket,
-                        &if entry.negative { row.negated() } else { *row },
-                    );
+                for (position, entry) in round.iter().enumerate() {
+                    if let Some(ahead) = round.get(position + 2) {
+                        rows[ahead.row].prefetch();
+                    }
+                    batch.add_signed(entry.bucket, &rows[entry.row], entry.negative);
                 }
                 batch.settle();
             }
@@ -162,4 +177,30 @@ fn fold<L: Lanes>(batch: &mut Batch<L>, windows: usize, buckets: usize) {
 
 fn plane_offsets(buckets: usize) -> impl Iterator<Item = usize> {
     (0..=buckets.ilog2()).map(|plane| (1 << plane) / 2)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn scalars_have_all_the_bits_asked_for() {
+        for rows in (1..20).map(|exponent| 1 << exponent) {
+            let scalars = RowScalars::draw(rows, 134).unwrap();
+            assert!((134..200).contains(&(scalars.digits.len() / rows * scalars.width)));
+        }
+    }
+
+    #[test]
+    fn distinct_digits_give_distinct_scalars() {
+        let digits = (0..3).flat_map(|window| (0..512).map(move |row| row >> (3 * window)));
+        let scalars = RowScalars {
+            rows: 512,
+            width: 3,
+            digits: digits.collect(),
+        };
+        assert_eq!(HashSet::<_>::from_iter(scalars.values()).len(), 512);
+    }
 }

@@ -5,6 +5,7 @@
 //! implementation for the CPU at run time.
 
 #![deny(unsafe_code)]
+#![cfg_attr(test, allow(dead_code))]
 
 mod buckets;
 mod encoding;
@@ -14,6 +15,8 @@ mod lanes;
 mod merkle;
 mod pairing;
 mod pool;
+// Left out of unit tests, so that they need no libpython to link.
+#[cfg(not(test))]
 mod python;
 mod scale;
 mod sums;

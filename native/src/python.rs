@@ -13,9 +13,9 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
 use crate::encoding::{point_bytes, read_point};
-use crate::engine::{self, Engine};
+use crate::engine::{self, Bulk};
 use crate::group::Group;
-use crate::sums::Coefficients;
+use crate::sums::{Coefficients, ROUGH_BITS, SOUND_BITS};
 use crate::{merkle, pairing, pool, twist};
 
 /// Runs `work` on the worker threads, without the GIL.
@@ -50,38 +50,48 @@ fn nonzero_scalar(value: &BigInt) -> PyResult<Fr> {
         .ok_or_else(|| PyValueError::new_err("a scalar is not in 1..q-1"))
 }
 
+/// The points from `start` to `stop`, both included.
+fn span<T>(points: &[T], start: BigInt, stop: BigInt) -> PyResult<&[T]> {
+    match (usize::try_from(start), usize::try_from(stop)) {
+        (Ok(start), Ok(stop)) if start <= stop => points.get(start..=stop),
+        _ => None,
+    }
+    .ok_or_else(|| PyValueError::new_err("expected 0 ≤ start ≤ stop < the number of points"))
+}
+
+type Sums = (Vec<u8>, Vec<u8>);
+
+fn sums<G: Group>(
+    py: Python<'_>,
+    bulk: &dyn Bulk<G>,
+    points: &[Affine<G>],
+    bits: usize,
+) -> PyResult<Sums> {
+    in_parallel(py, || {
+        let coefficients = Coefficients::draw(points.len() - 1, bits)
+            .map_err(|error| PyOSError::new_err(format!("no randomness: {error}")))?;
+        let [first, second] = bulk.shifted_sums(points, &coefficients);
+        Ok((point_bytes(&first), point_bytes(&second)))
+    })?
+}
+
 /// PyO3 classes cannot be generic, so this stamps out the pair that each group needs.
 macro_rules! group_classes {
     ($group:ident, $points:ident, $config:ty) => {
         #[pyclass(frozen, module = "watchtower.curve._native")]
         struct $group {
-            engine: &'static dyn Engine<$config>,
+            bulk: &'static dyn Bulk<$config>,
         }
 
         #[pymethods]
         impl $group {
-            #[new]
-            fn new(portable: bool) -> Self {
-                let engine = if portable {
-                    engine::portable()
-                } else {
-                    engine::fastest()
-                };
-                Self { engine }
-            }
-
-            #[getter]
-            fn engine(&self) -> &'static str {
-                self.engine.name()
-            }
-
             #[pyo3(signature = (elements, /))]
             fn decode(&self, py: Python<'_>, elements: &[u8]) -> PyResult<$points> {
                 let whole = elements.len().is_multiple_of(<$config>::ELEMENT_BYTES);
                 require(whole, "expected whole elements")?;
-                let engine = self.engine;
-                let points = in_parallel(py, || engine.decode(elements))?;
-                Ok($points { engine, points })
+                let bulk = self.bulk;
+                let points = in_parallel(py, || bulk.decode(elements))?;
+                Ok($points { bulk, points })
             }
 
             #[pyo3(signature = (points, scalars, /))]
@@ -107,7 +117,7 @@ macro_rules! group_classes {
 
         #[pyclass(frozen, sequence, module = "watchtower.curve._native")]
         struct $points {
-            engine: &'static dyn Engine<$config>,
+            bulk: &'static dyn Bulk<$config>,
             points: Vec<Affine<$config>>,
         }
 
@@ -131,31 +141,19 @@ macro_rules! group_classes {
             }
 
             #[pyo3(signature = (start, stop, /))]
-            fn shifted_sums(
-                &self,
-                py: Python<'_>,
-                start: BigInt,
-                stop: BigInt,
-            ) -> PyResult<(Vec<u8>, Vec<u8>)> {
-                let points = match (usize::try_from(start), usize::try_from(stop)) {
-                    (Ok(start), Ok(stop)) if start <= stop => self.points.get(start..=stop),
-                    _ => None,
-                }
-                .ok_or_else(|| {
-                    PyValueError::new_err("expected 0 ≤ start ≤ stop < the number of points")
-                })?;
-                let sums = in_parallel(py, || {
-                    Coefficients::draw(points.len() - 1)
-                        .map(|coefficients| self.engine.shifted_sums(points, &coefficients))
-                })?
-                .map_err(|error| PyOSError::new_err(format!("no randomness: {error}")))?;
-                Ok(sums.each_ref().map(point_bytes).into())
+            fn shifted_sums(&self, py: Python<'_>, start: BigInt, stop: BigInt) -> PyResult<Sums> {
+                sums(py, self.bulk, span(&self.points, start, stop)?, SOUND_BITS)
+            }
+
+            #[pyo3(signature = (start, stop, /))]
+            fn rough_sums(&self, py: Python<'_>, start: BigInt, stop: BigInt) -> PyResult<Sums> {
+                sums(py, self.bulk, span(&self.points, start, stop)?, ROUGH_BITS)
             }
 
             #[pyo3(signature = (first, ratio, /))]
             fn scaled(&self, py: Python<'_>, first: BigInt, ratio: BigInt) -> PyResult<Vec<u8>> {
                 let (first, ratio) = (nonzero_scalar(&first)?, nonzero_scalar(&ratio)?);
-                in_parallel(py, || self.engine.scaled(&self.points, first, ratio))
+                in_parallel(py, || self.bulk.scaled(&self.points, first, ratio))
             }
         }
     };
@@ -165,25 +163,59 @@ group_classes!(G1Group, G1Points, g1::Config);
 group_classes!(G2Group, G2Points, g2::Config);
 
 #[pyclass(frozen, module = "watchtower.curve._native")]
-struct PreparedG2(pairing::Lines);
+struct PreparedG2(pairing::Prepared);
 
 #[pymethods]
 impl PreparedG2 {
     #[new]
     #[pyo3(signature = (point, /))]
     fn new(point: &[u8]) -> PyResult<Self> {
-        Ok(Self(pairing::Lines::new(self::point(point)?)))
+        Ok(Self(pairing::Prepared::new(self::point(point)?)))
     }
 }
 
-#[pyfunction]
-#[pyo3(signature = (pairs, /))]
-fn pairing_check(py: Python<'_>, pairs: Vec<(PyBackedBytes, Py<PreparedG2>)>) -> PyResult<bool> {
-    let pairs: Vec<_> = pairs
-        .iter()
-        .map(|(a, b)| Ok((point(a)?, &b.get().0)))
-        .collect::<PyResult<_>>()?;
-    in_parallel(py, || pairing::product_is_one(&pairs))
+#[pyclass(frozen, module = "watchtower.curve._native")]
+struct Engine(&'static engine::Engine);
+
+#[pymethods]
+impl Engine {
+    #[new]
+    #[pyo3(signature = (*, portable))]
+    fn new(portable: bool) -> Self {
+        Self(if portable {
+            engine::Engine::portable()
+        } else {
+            engine::Engine::fastest()
+        })
+    }
+
+    #[getter]
+    fn name(&self) -> &'static str {
+        self.0.name
+    }
+
+    #[getter]
+    fn g1(&self) -> G1Group {
+        G1Group { bulk: self.0.g1 }
+    }
+
+    #[getter]
+    fn g2(&self) -> G2Group {
+        G2Group { bulk: self.0.g2 }
+    }
+
+    #[pyo3(signature = (pairs, /))]
+    fn pairing_check(
+        &self,
+        py: Python<'_>,
+        pairs: Vec<(PyBackedBytes, Py<PreparedG2>)>,
+    ) -> PyResult<bool> {
+        let pairs: Vec<_> = pairs
+            .iter()
+            .map(|(a, b)| Ok((point(a)?, &b.get().0)))
+            .collect::<PyResult<_>>()?;
+        in_parallel(py, || self.0.pairing.product_is_one(&pairs))
+    }
 }
 
 #[pyfunction]
@@ -215,7 +247,5 @@ fn merkle_root(py: Python<'_>, leaves: &[u8]) -> PyResult<merkle::Node> {
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{
-        G1Group, G1Points, G2Group, G2Points, PreparedG2, map_to_g2, merkle_root, pairing_check,
-    };
+    use super::{Engine, G1Group, G1Points, G2Group, G2Points, PreparedG2, map_to_g2, merkle_root};
 }

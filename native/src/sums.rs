@@ -25,7 +25,12 @@ use crate::buckets::{RowScalars, weighted_sum};
 use crate::lanes::affine::AffineLanes;
 use crate::lanes::{LANES, Lanes};
 
-const FACTOR_BITS: usize = 134;
+/// Bits of randomness in each α and β, for a miss probability of 2^-133.
+pub const SOUND_BITS: usize = 134;
+
+/// The same for 2^-15: enough to steer a search whose result is then confirmed.
+pub const ROUGH_BITS: usize = 16;
+
 const LINKS_PER_ROW: usize = LANES - 1;
 
 /// The secrets of one pair of sums.
@@ -33,15 +38,15 @@ pub struct Coefficients {
     /// The α. A single row needs none.
     rows: Option<RowScalars>,
     /// The β, from the top bit down: bit b of each byte belongs to β_b.
-    columns: [u8; FACTOR_BITS],
+    columns: Vec<u8>,
 }
 
 impl Coefficients {
-    pub fn draw(links: usize) -> Result<Self, getrandom::Error> {
-        let mut columns = [0; FACTOR_BITS];
+    pub fn draw(links: usize, bits: usize) -> Result<Self, getrandom::Error> {
+        let mut columns = vec![0; bits];
         getrandom::fill(&mut columns)?;
         let rows = (links > LINKS_PER_ROW)
-            .then(|| RowScalars::draw(links.div_ceil(LINKS_PER_ROW), FACTOR_BITS))
+            .then(|| RowScalars::draw(links.div_ceil(LINKS_PER_ROW), bits))
             .transpose()?;
         Ok(Self { rows, columns })
     }
@@ -97,4 +102,72 @@ fn subset_sums<C: SWCurveConfig>(points: &[Affine<C>]) -> Vec<Affine<C>> {
         }
     }
     Projective::normalize_batch(&sums)
+}
+
+/// From Python the coefficients are secret, and a sum that dropped some of their bits would still
+/// have the right ratio. Here they are known, so the sums are compared exactly.
+#[cfg(test)]
+mod tests {
+    use ark_bn254::Fr;
+    use ark_ec::{AffineRepr, VariableBaseMSM};
+    use ark_ff::Field;
+
+    use super::*;
+    use crate::engine::{Bulk, Engine};
+    use crate::group::Group;
+
+    fn link_coefficients(links: usize, coefficients: &Coefficients) -> Vec<Fr> {
+        let alphas = coefficients
+            .rows
+            .as_ref()
+            .map_or(vec![Fr::ONE], RowScalars::values);
+        let mut result = vec![Fr::ZERO; links];
+        for column in 0..links.min(LINKS_PER_ROW) {
+            let bits = coefficients
+                .columns
+                .iter()
+                .map(|byte| Fr::from(byte >> column & 1));
+            let beta = bits.fold(Fr::ZERO, |high, bit| high.double() + bit);
+            for (row, alpha) in alphas.iter().enumerate() {
+                let start = (row * LINKS_PER_ROW).min(links.saturating_sub(LINKS_PER_ROW));
+                result[start + column] += beta * alpha;
+            }
+        }
+        result
+    }
+
+    fn assert_exact<G: Group>(bulk: &dyn Bulk<G>, multiples: &[i64]) {
+        let generator = Affine::<G>::generator();
+        let size = |multiple: &i64| generator.mul_bigint([multiple.unsigned_abs()]);
+        let signed = multiples
+            .iter()
+            .map(|m| if *m < 0 { -size(m) } else { size(m) });
+        let points = Projective::normalize_batch(&signed.collect::<Vec<_>>());
+        let links = points.len() - 1;
+        for bits in [SOUND_BITS, ROUGH_BITS] {
+            let coefficients = Coefficients::draw(links, bits).unwrap();
+            let scalars = link_coefficients(links, &coefficients);
+            let expected = [&points[..links], &points[1..]]
+                .map(|points| Projective::msm(points, &scalars).unwrap().into_affine());
+            assert_eq!(bulk.shifted_sums(&points, &coefficients), expected);
+        }
+    }
+
+    #[test]
+    fn sums_are_exact_at_every_window_width() {
+        for engine in [Engine::fastest(), Engine::portable()] {
+            for length in (1..=17).chain((5..=17).map(|exponent| 1 << exponent)) {
+                assert_exact(engine.g1, &Vec::from_iter(1..=length));
+            }
+        }
+    }
+
+    #[test]
+    fn sums_are_exact_when_lanes_meet_different_exceptions() {
+        let multiples = Vec::from_iter((0..700_i64).map(|i| i.pow(3) % 1009 % 5 - 2));
+        for engine in [Engine::fastest(), Engine::portable()] {
+            assert_exact(engine.g1, &multiples);
+            assert_exact(engine.g2, &multiples);
+        }
+    }
 }

@@ -4,14 +4,23 @@ use ark_bn254::{Fq2, G2Affine, G2Projective, g2};
 use ark_ec::bn::BnConfig;
 use ark_ec::short_weierstrass::SWCurveConfig;
 use ark_ec::{CurveGroup, PrimeGroup};
-use ark_ff::{AdditiveGroup, BigInteger, Field, PrimeField, Zero};
+use ark_ff::{AdditiveGroup, BigInt, BigInteger, Field, PrimeField, Zero};
 
 /// The x from which the polynomials of the BN family give p and q.
-pub const SEED: u64 = ark_bn254::Config::X[0];
+const SEED: u64 = ark_bn254::Config::X[0];
 
 /// ψ(x, y) = (`PSI_X`·x̄, `PSI_Y`·ȳ)
 pub const PSI_X: Fq2 = ark_bn254::Config::TWIST_MUL_BY_Q_X;
 pub const PSI_Y: Fq2 = ark_bn254::Config::TWIST_MUL_BY_Q_Y;
+
+/// x from the top down, in digits that are zero or odd, and between ±8.
+pub fn seed_digits() -> impl Iterator<Item = i64> {
+    BigInt([SEED])
+        .find_wnaf(4)
+        .expect("4 is a valid width")
+        .into_iter()
+        .rev()
+}
 
 /// The second half of RFC 9380's `hash_to_curve`.
 pub fn map_to_g2(first: Fq2, second: Fq2) -> G2Affine {

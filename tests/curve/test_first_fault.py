@@ -1,10 +1,15 @@
 """CheckWellForm on each implementation, against discrete logarithms that the test knows."""
 
+from dataclasses import dataclass
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.curve.samples import TAU, elements, examples, powers, root_of_unity
+from watchtower.curve.bn254 import G1_IDENTITY
+from watchtower.curve.interface import Points
 from watchtower.protocol.check import BLOCK_ELEMENTS, check_blocks, check_well_form
 from watchtower.protocol.string import String
 
@@ -50,3 +55,30 @@ def test_a_fault_just_past_a_block(native):
     string = String.initial(BLOCK_ELEMENTS + 1, 1)
     string = string.with_element(1, string.n, elements(1, [-1]))
     assert position(check_well_form(native, string)) == (1, string.n)
+
+
+@dataclass
+class Misleading:
+    """Points whose rough sums miss every fault."""
+
+    points: Points
+
+    def __len__(self):
+        return len(self.points)
+
+    def shifted_sums(self, start, stop):
+        return self.points.shifted_sums(start, stop)
+
+    def rough_sums(self, start, stop):
+        return G1_IDENTITY, G1_IDENTITY
+
+
+@pytest.mark.parametrize("index", [1, 5, 16])
+def test_rough_sums_that_miss_cannot_change_the_verdict(native, index):
+    misled = SimpleNamespace(
+        g1=SimpleNamespace(decode=lambda run: Misleading(native.g1.decode(run))),
+        g2=native.g2,
+        pairing_check=native.pairing_check,
+    )
+    string = String.initial(16, 1).with_element(1, index, elements(1, [5]))
+    assert position(check_well_form(misled, string)) == (1, index)

@@ -57,8 +57,7 @@ def test_the_native_path_does_not_load_py_ecc():
 def test_the_portable_engine_can_be_forced():
     from watchtower.curve.native import NativeCurve
 
-    curve = NativeCurve(portable=True)
-    assert (curve.g1.engine, curve.g2.engine) == ("portable", "portable")
+    assert NativeCurve(portable=True).engine.name == "portable"
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")

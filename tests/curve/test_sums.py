@@ -38,6 +38,13 @@ def test_sums_have_the_ratio_of_their_range(any_curve, group):
 
 
 @in_both_groups
+def test_rough_sums_have_the_ratio_too_and_seldom_miss(any_curve, group):
+    points = arithmetic(any_curve, group).decode(elements(group, [2**i for i in range(10)] + [7]))
+    assert has_ratio(REFERENCE, group, points.rough_sums(0, 9), 2)
+    assert sum(has_ratio(REFERENCE, group, points.rough_sums(0, 10), 2) for _ in range(4)) <= 1
+
+
+@in_both_groups
 def test_coefficients_are_fresh(any_curve, group):
     points = arithmetic(any_curve, group).decode(elements(group, [1, 1]))
     assert len({points.shifted_sums(0, 1) for _ in range(3)}) == 3

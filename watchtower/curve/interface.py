@@ -21,8 +21,11 @@ class Points(Protocol[Point_co]):
 
         The coefficients are secret, and drawn anew from the operating system on each call. If
         X_{i+1} ≠ τ·X_i for some i in range, the second sum is τ times the first with probability
-        at most 2^-133, so that a whole bisection stays within 2^-128.
+        at most 2^-133, so that a whole search stays within 2^-128.
         """
+
+    def rough_sums(self, start: int, stop: int, /) -> tuple[Point_co, Point_co]:
+        """The same, far cheaper, but with 2^-15 in place of 2^-133: no ground for a verdict."""
 
     def scaled(self, first: int, ratio: int, /) -> bytes:
         """The elements that encode first·ratio^i·X_i. Both scalars are in 1..q-1."""

@@ -18,11 +18,12 @@ class NativeCurve:
     name: Final = "native"
 
     def __init__(self, *, portable: bool = False) -> None:
-        self.g1: Final = _native.G1Group(portable)
-        self.g2: Final = _native.G2Group(portable)
+        self.engine: Final = _native.Engine(portable=portable)
+        self.g1: Final = self.engine.g1
+        self.g2: Final = self.engine.g2
 
     def pairing_check(self, pairs: Sequence[tuple[G1, G2]], /) -> bool:
-        return _native.pairing_check([(a, _prepared(b)) for a, b in pairs])
+        return self.engine.pairing_check([(a, _prepared(b)) for a, b in pairs])
 
     def hash_to_g2(self, message: bytes, tag: bytes, /) -> G2:
         return _native.map_to_g2(*hash_to_fq2(message, tag))

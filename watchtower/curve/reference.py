@@ -26,9 +26,8 @@ from watchtower.curve.twist import TwistPoint, clear_cofactor, map_to_twist
 Field = TypeVar("Field", Fq, Fq2)
 Projective = tuple[Field, Field, Field]
 
-_COEFFICIENT_BITS: Final = 133
-"""With the other coefficients fixed, at most one value of a broken link's own can hide it."""
-
+_SOUND_BITS: Final = 133
+_ROUGH_BITS: Final = 15
 _NODE_BYTES: Final = 32
 
 
@@ -99,13 +98,10 @@ class _Points(Generic[Point, Field]):
         return self.group.store(self.points[index])
 
     def shifted_sums(self, start: int, stop: int, /) -> tuple[Point, Point]:
-        if not 0 <= start <= stop < len(self):
-            raise ValueError("expected 0 ≤ start ≤ stop < the number of points")
-        coefficients = [secrets.randbits(_COEFFICIENT_BITS) for _ in range(start, stop)]
-        return (
-            self.group.weighted_sum(self.points[start:stop], coefficients),
-            self.group.weighted_sum(self.points[start + 1 : stop + 1], coefficients),
-        )
+        return self._sums(start, stop, _SOUND_BITS)
+
+    def rough_sums(self, start: int, stop: int, /) -> tuple[Point, Point]:
+        return self._sums(start, stop, _ROUGH_BITS)
 
     def scaled(self, first: int, ratio: int, /) -> bytes:
         if not (0 < first < GROUP_ORDER and 0 < ratio < GROUP_ORDER):
@@ -115,6 +111,16 @@ class _Points(Generic[Point, Field]):
             elements.append(self.group.encode_element(ecc.multiply(point, scalar)))
             scalar = scalar * ratio % GROUP_ORDER
         return b"".join(elements)
+
+    def _sums(self, start: int, stop: int, bits: int) -> tuple[Point, Point]:
+        if not 0 <= start <= stop < len(self):
+            raise ValueError("expected 0 ≤ start ≤ stop < the number of points")
+        # With the others fixed, at most one value of a broken link's coefficient can hide it.
+        coefficients = [secrets.randbits(bits) for _ in range(start, stop)]
+        return (
+            self.group.weighted_sum(self.points[start:stop], coefficients),
+            self.group.weighted_sum(self.points[start + 1 : stop + 1], coefficients),
+        )
 
 
 class _G1(_Group[G1, Fq]):

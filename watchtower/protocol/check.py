@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Final
 
 from watchtower.curve.bn254 import (
@@ -67,7 +68,7 @@ def check_blocks(
         curve.g1,
         1,
         compress(G1_GENERATOR),
-        _after(first_block, g1_blocks),
+        chain([first_block], g1_blocks),
         lambda sums: same_ratio(curve, sums, tau_g2),
     )
     if fault is None:
@@ -76,11 +77,6 @@ def check_blocks(
             curve.g2, 2, q1, later_g2_blocks, lambda sums: same_ratio(curve, tau_g1, sums)
         )
     return Verdict(fault, degenerate=fault is None and q1 == G2_GENERATOR)
-
-
-def _after(first: bytes, rest: Iterable[bytes]) -> Iterator[bytes]:
-    yield first
-    yield from rest
 
 
 def _blocks(string: String, group: int, skip: int = 0) -> Iterator[bytes]:
@@ -118,14 +114,26 @@ def _first_fault(
 def _first_broken_link(
     points: Points[Point], has_ratio_tau: Callable[[tuple[Point, Point]], bool]
 ) -> int | None:
-    """The least i with X_{i+1} ≠ τ·X_i."""
-    start, stop = 0, len(points) - 1
-    if start == stop or has_ratio_tau(points.shifted_sums(start, stop)):
-        return None
-    # Only left halves are summed: if one holds, the fault is known to be in the right half.
+    """The least i with X_{i+1} ≠ τ·X_i.
+
+    Sums that fail the test prove a broken link, however rough they are. So each candidate has one
+    at or before it, and is the first as soon as sound sums clear all the links before it.
+    """
+    candidate, stop = None, len(points) - 1
+    while stop > 0 and not has_ratio_tau(points.shifted_sums(0, stop)):
+        candidate = stop = _bisect(points, stop, has_ratio_tau)
+    return candidate
+
+
+def _bisect(
+    points: Points[Point], stop: int, has_ratio_tau: Callable[[tuple[Point, Point]], bool]
+) -> int:
+    """Given a broken link before `stop`: the first one, or rarely some later link."""
+    start = 0
+    # Only left halves are summed: if one holds, the fault is taken to be in the right half.
     while stop - start > 1:
         middle = (start + stop) // 2
-        if has_ratio_tau(points.shifted_sums(start, middle)):
+        if has_ratio_tau(points.rough_sums(start, middle)):
             start = middle
         else:
             stop = middle

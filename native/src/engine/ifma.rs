@@ -10,25 +10,27 @@
 #![allow(unsafe_code)]
 
 use std::arch::x86_64::{
-    __m512i, _mm512_add_epi64, _mm512_and_si512, _mm512_cmplt_epi64_mask, _mm512_madd52hi_epu64,
-    _mm512_madd52lo_epu64, _mm512_mask_add_epi64, _mm512_mask_blend_epi64,
-    _mm512_mask_cmpeq_epi64_mask, _mm512_srai_epi64, _mm512_sub_epi64,
+    __m512i, _MM_HINT_T0, _mm_prefetch, _mm512_add_epi64, _mm512_and_si512,
+    _mm512_cmplt_epi64_mask, _mm512_madd52hi_epu64, _mm512_madd52lo_epu64, _mm512_mask_add_epi64,
+    _mm512_mask_blend_epi64, _mm512_mask_cmpeq_epi64_mask, _mm512_permutex2var_epi64,
+    _mm512_srai_epi64, _mm512_sub_epi64,
 };
 use std::array::from_fn;
-use std::marker::PhantomData;
 use std::ops::{Add, Mul, Neg, Sub};
+use std::ptr;
 
 use ark_bn254::{Fq, FqConfig};
-use ark_ff::{BigInt, MontConfig, MontFp};
+use ark_ff::{BigInt, MontConfig};
 use bytemuck::must_cast;
 
-use super::{Engine, On};
-use crate::group::Group;
+use super::Engine;
 use crate::lanes::{FqLanes, LANES, Lanes, Mask, invert_each};
+use crate::pairing::wide;
 
-pub fn detect<G: Group>() -> Option<&'static dyn Engine<G>> {
+pub fn detect() -> Option<&'static Engine> {
+    static ENGINE: Engine = Engine::on::<Ifma>("avx512ifma", wide::pairing::<Ifma>());
     let supported = is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512ifma");
-    supported.then_some(&On::<Ifma>("avx512ifma", PhantomData))
+    supported.then_some(&ENGINE)
 }
 
 const LIMBS: usize = 5;
@@ -49,10 +51,7 @@ const TWO_P: Limbs = constant(BigInt!(
 ));
 
 /// arkworks scales by 2^256, so its 256 is 2^264: multiplying by that gives this module's scale.
-const FROM_ARKWORKS: Limbs = constant({
-    const VALUE: Fq = MontFp!("256");
-    VALUE.0
-});
+const FROM_ARKWORKS: Limbs = constant(Fq::new(BigInt!("256")).0);
 const TO_ARKWORKS: Limbs = constant(FqConfig::R);
 
 #[derive(Clone, Copy)]
@@ -103,8 +102,25 @@ impl Lanes for Ifma {
         }
     }
 
+    #[inline(always)]
+    fn shuffle(&self, other: &Self, sources: &[usize; LANES]) -> Self {
+        let sources = must_cast(sources.map(|source| source as u64));
+        let mut limbs = self.0;
+        for (limb, &other) in limbs.iter_mut().zip(&other.0) {
+            *limb = detected!(_mm512_permutex2var_epi64(*limb, sources, other));
+        }
+        Self(limbs)
+    }
+
     fn inverse(self) -> Self {
         Self::pack(invert_each(self.unpack()))
+    }
+
+    #[inline(always)]
+    fn prefetch(&self) {
+        for limb in &self.0 {
+            detected!(_mm_prefetch::<_MM_HINT_T0>(ptr::from_ref(limb).cast()));
+        }
     }
 }
 
@@ -299,4 +315,67 @@ const fn join([a, b, c, d, e]: [u64; LIMBS]) -> BigInt<4> {
         c >> 24 | d << 28,
         d >> 36 | e << 16,
     ])
+}
+
+#[cfg(test)]
+mod tests {
+    use ark_ff::{Field, Zero};
+    use num_bigint::BigUint;
+
+    use super::*;
+
+    /// Held values on either side of 0, p, 2p and each limb's boundary, with what they stand for.
+    fn edges() -> Vec<(Ifma, Fq)> {
+        let (p, one) = (BigUint::from(FqConfig::MODULUS), BigUint::from(1_u8));
+        let scale = Fq::from(2).pow([260]);
+        let offsets = (0..LIMBS as u32).map(|limb| &one << (limb * LIMB_BITS));
+        offsets
+            .flat_map(|step| {
+                [
+                    &step - &one,
+                    &p - &step,
+                    &p + &step - &one,
+                    &p + &p - &step,
+                    step,
+                ]
+            })
+            .map(|held| {
+                (
+                    Ifma(constant(held.clone().try_into().unwrap())),
+                    Fq::from(held) / scale,
+                )
+            })
+            .collect()
+    }
+
+    fn assert_holds(actual: Ifma, expected: Fq) {
+        let limbs = must_cast::<_, [[u64; LANES]; LIMBS]>(actual.0).map(|lanes| lanes[0]);
+        assert!(limbs.iter().all(|&limb| limb <= LIMB_MAX));
+        assert!(BigUint::from(join(limbs)) < BigUint::from(FqConfig::MODULUS) * 2_u8);
+        assert_eq!(actual.unpack(), [expected; LANES]);
+        assert_eq!(
+            actual.zero_lanes(),
+            Mask::MAX * Mask::from(expected.is_zero())
+        );
+    }
+
+    #[test]
+    fn arithmetic_keeps_its_bounds_and_matches_arkworks() {
+        if detect().is_none() {
+            eprintln!("skipped: this CPU has no AVX-512 IFMA");
+            return;
+        }
+        let edges = edges();
+        for &(a, x) in &edges {
+            assert_holds(Ifma::splat(x), x);
+            assert_holds(-a, -x);
+            assert_holds(a.square(), x.square());
+            for &(b, y) in &edges {
+                assert_holds(a + b, x + y);
+                assert_holds(a - b, x - y);
+                assert_holds(a * b, x * y);
+                assert_holds(Ifma::sum_of_products(a, b, b, b), x * y + y * y);
+            }
+        }
+    }
 }

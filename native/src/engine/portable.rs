@@ -43,6 +43,10 @@ impl Lanes for Portable {
         }
     }
 
+    fn shuffle(&self, other: &Self, sources: &[usize; LANES]) -> Self {
+        Self(sources.map(|source| [self, other][source / LANES].0[source % LANES]))
+    }
+
     fn inverse(self) -> Self {
         Self(invert_each(self.0))
     }

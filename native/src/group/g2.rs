@@ -1,7 +1,6 @@
 //! An element of G2 is uncompressed, so decoding one is mostly the subgroup test.
 
 use ark_bn254::{G2Affine, g2};
-use ark_ff::{BigInt, BigInteger};
 
 use super::Group;
 use crate::encoding::{WORD_BYTES, read_point, write_point};
@@ -9,7 +8,7 @@ use crate::lanes::affine::AffineLanes;
 use crate::lanes::projective::{GroupLaw, ProjectiveLanes};
 use crate::lanes::quadratic::Quadratic;
 use crate::lanes::{FqLanes, LANES, Lanes, Mask};
-use crate::twist::{PSI_X, PSI_Y, SEED};
+use crate::twist::{PSI_X, PSI_Y, seed_digits};
 
 impl Group for g2::Config {
     const ELEMENT_BYTES: usize = 4 * WORD_BYTES;
@@ -77,9 +76,9 @@ fn multiply_by_seed<L: Lanes>(law: &GroupLaw<L>, point: &ProjectiveLanes<L>) -> 
         }
     };
 
-    let mut digits = BigInt([SEED]).find_wnaf(4).expect("4 is a valid width");
-    let mut total = multiple(digits.pop().expect("the seed is not zero"));
-    for &digit in digits.iter().rev() {
+    let mut digits = seed_digits();
+    let mut total = multiple(digits.next().expect("the seed is not zero"));
+    for digit in digits {
         total = law.double(&total);
         if digit != 0 {
             total = law.add(&total, &multiple(digit));

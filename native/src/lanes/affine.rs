@@ -37,6 +37,12 @@ impl<L: Lanes> AffineLanes<L> {
     }
 
     #[inline(always)]
+    pub fn prefetch(&self) {
+        self.x.prefetch();
+        self.y.prefetch();
+    }
+
+    #[inline(always)]
     pub fn identity_lanes(&self) -> Mask {
         self.y.zero_lanes()
     }

@@ -4,7 +4,7 @@ use super::affine::AffineLanes;
 use super::{Lanes, Mask};
 
 /// Enough additions to make the inversion negligible, and few enough to stay in cache.
-const CAPACITY: usize = 256;
+const CAPACITY: usize = 512;
 
 /// Accumulators, with additions to them that wait for the shared inversion.
 ///
@@ -47,12 +47,23 @@ impl<L: Lanes> Batch<L> {
 
     #[inline(always)]
     pub fn add(&mut self, index: usize, term: &AffineLanes<L>) {
+        self.add_signed(index, term, false);
+    }
+
+    /// Adds `term`, or subtracts it if `negative`.
+    #[inline(always)]
+    pub fn add_signed(&mut self, index: usize, term: &AffineLanes<L>, negative: bool) {
         let sum = &self.sums[index];
-        let (rise, run) = (term.y - sum.y, term.x - sum.x);
+        // The slope to (x, -y) is (y + sum.y) / (sum.x - x), which needs no negation.
+        let (rise, run) = if negative {
+            (term.y + sum.y, sum.x - term.x)
+        } else {
+            (term.y - sum.y, term.x - sum.x)
+        };
         if run.zero_lanes() | sum.identity_lanes() | term.identity_lanes() == 0 {
             self.defer(index, Mask::MAX, term.x, rise, run);
         } else {
-            self.add_exceptional(index, term, rise, run);
+            self.add_exceptional(index, term, negative);
         }
     }
 
@@ -97,12 +108,18 @@ impl<L: Lanes> Batch<L> {
     }
 
     #[inline(never)]
-    fn add_exceptional(&mut self, index: usize, term: &AffineLanes<L>, mut rise: L, mut run: L) {
+    fn add_exceptional(&mut self, index: usize, term: &AffineLanes<L>, negative: bool) {
         L::vectorize(
             #[inline(always)]
             || {
+                let term = &if negative { term.negated() } else { *term };
                 let sum = &mut self.sums[index];
                 let empty = sum.identity_lanes();
+                if empty == Mask::MAX {
+                    *sum = *term;
+                    return;
+                }
+                let (mut rise, mut run) = (term.y - sum.y, term.x - sum.x);
                 let finite = !empty & !term.identity_lanes();
                 let vertical = finite & run.zero_lanes();
                 let equal = vertical & rise.zero_lanes();

@@ -47,8 +47,15 @@ pub trait Lanes:
     /// Copies the given lanes of `other`.
     fn assign(&mut self, lanes: Mask, other: &Self);
 
+    /// Lane j takes lane `sources[j]` of the sixteen that `self` and `other` make together.
+    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
+    fn shuffle(&self, other: &Self, sources: &[usize; LANES]) -> Self;
+
     /// The inverse. No lane may be zero.
     fn inverse(self) -> Self;
+
+    /// Hints that this value will soon be read.
+    fn prefetch(&self) {}
 
     fn splat(value: Self::Scalar) -> Self {
         Self::pack([value; LANES])

@@ -62,6 +62,14 @@ impl<F: FqLanes> Lanes for Quadratic<F> {
         self.imaginary.assign(lanes, &other.imaginary);
     }
 
+    #[inline(always)]
+    fn shuffle(&self, other: &Self, sources: &[usize; LANES]) -> Self {
+        Self::new(
+            self.real.shuffle(&other.real, sources),
+            self.imaginary.shuffle(&other.imaginary, sources),
+        )
+    }
+
     fn inverse(self) -> Self {
         let factor = (self.real.square() + self.imaginary.square()).inverse();
         Self::new(self.real * factor, -self.imaginary * factor)
