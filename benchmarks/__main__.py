@@ -11,7 +11,16 @@ from typing import Final
 from benchmarks import checker, machine, page
 from benchmarks.contenders import BenchmarkError
 
-SECTIONS: Final = ("check", "fault", "contribution", "fallback", "libraries", "gas", "daemon")
+SECTIONS: Final = (
+    "check",
+    "portable",
+    "fault",
+    "contribution",
+    "fallback",
+    "libraries",
+    "gas",
+    "daemon",
+)
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -43,6 +52,7 @@ def main() -> int:
     reports: dict[str, Callable[[], str]] = {
         "machine": machine.report,
         "check": partial(checker.check, largest_n, None if arguments.no_write else page.PLOT),
+        "portable": checker.portable,
         "fault": partial(checker.first_fault, largest_n),
         "contribution": checker.contribution,
         "fallback": checker.fallback,

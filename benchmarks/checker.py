@@ -20,6 +20,7 @@ from benchmarks.contenders import (
     checks,
     gnark,
     gnark_as_shipped,
+    gnark_without_ifma,
     measure,
     require_soundness,
 )
@@ -58,6 +59,16 @@ def check(largest_n: int, plot_path: Path | None) -> str:
         parts.append(_growth(results, names, largest_n))
     parts.append(_memory(results, names, _landmarks(largest_n)))
     return "\n\n".join(parts)
+
+
+def portable() -> str:
+    contenders = [PORTABLE, gnark_without_ifma()]
+    require_soundness(contenders)
+    rows = []
+    for n, k in product([SMALL_N, PAPER_N], KS):
+        ours, go = _medians(measure(checks(contenders, powers(n, k)), _repeats(n)))
+        rows.append([power_of_two(n), k, duration(ours), duration(go), ratio(ours, go)])
+    return table(["n", "k", *(contender.name for contender in contenders), "ratio"], rows)
 
 
 def first_fault(largest_n: int) -> str:
@@ -135,11 +146,9 @@ def _medians(measurements: Sequence[Measurement]) -> list[float]:
 def _times(results: Results, names: Sequence[str], k: int) -> str:
     rows = []
     for n in (n for n, measured_k in results if measured_k == k):
-        ours, portable, go, rust = seconds = _medians(results[n, k])
-        ratios = ratio(ours, go), ratio(ours, rust), ratio(portable, go)
-        rows.append([power_of_two(n), *map(duration, seconds), *ratios])
-    ratio_names = "÷ gnark-crypto", "÷ arkworks", "portable ÷ gnark-crypto"
-    return table([f"n, with k = {k}", *names, *ratio_names], rows)
+        ours, _, go, rust = seconds = _medians(results[n, k])
+        rows.append([power_of_two(n), *map(duration, seconds), ratio(ours, go), ratio(ours, rust)])
+    return table([f"n, with k = {k}", *names, "÷ gnark-crypto", "÷ arkworks"], rows)
 
 
 def _growth(results: Results, names: Sequence[str], largest_n: int) -> str:

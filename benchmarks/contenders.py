@@ -68,8 +68,14 @@ def gnark() -> Contender:
     return Contender("gnark-crypto", (str(program),))
 
 
+def gnark_without_ifma() -> Contender:
+    return Contender("gnark-crypto, no IFMA", ("env", "GODEBUG=cpu.avx512f=off", *gnark().command))
+
+
 def gnark_as_shipped() -> Contender:
-    return replace(gnark(), name="UpdateMonomials", contribute_task="update-monomials")
+    return replace(
+        gnark(), name="gnark-crypto, UpdateMonomialsG1", contribute_task="update-monomials"
+    )
 
 
 @cache

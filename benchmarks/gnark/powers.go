@@ -5,7 +5,6 @@ import (
 	"sync/atomic"
 
 	"github.com/consensys/gnark-crypto/ecc/bn254"
-	"github.com/consensys/gnark-crypto/ecc/bn254/fp"
 	"github.com/consensys/gnark-crypto/ecc/bn254/fr"
 	"github.com/consensys/gnark-crypto/ecc/bn254/mpcsetup"
 	"github.com/consensys/gnark-crypto/parallel"
@@ -14,7 +13,6 @@ import (
 const (
 	g1Bytes = bn254.SizeOfG1AffineCompressed
 	g2Bytes = bn254.SizeOfG2AffineUncompressed
-	signBit = 0x40 // bit 254, within an element's first byte
 )
 
 // powers is a string with each group's generator in front, as mpcsetup expects.
@@ -31,10 +29,8 @@ func decode(input []byte, n int) (powers, bool) {
 
 	var invalid atomic.Bool
 	parallel.Execute(n, func(start, end int) {
-		for i := start; i < end; i++ {
-			if !decompress(&p.g1[i+1], [g1Bytes]byte(g1[i*g1Bytes:])) {
-				invalid.Store(true)
-			}
+		if !decompress(p.g1[1+start:1+end], g1[start*g1Bytes:]) {
+			invalid.Store(true)
 		}
 	})
 	parallel.Execute(k, func(start, end int) {
@@ -45,29 +41,6 @@ func decode(input []byte, n int) (powers, bool) {
 		}
 	})
 	return p, !invalid.Load()
-}
-
-var curveB = fp.NewElement(3)
-
-func decompress(point *bn254.G1Affine, element [g1Bytes]byte) bool {
-	odd := element[0]&signBit != 0
-	element[0] &^= signBit
-	if point.X.SetBytesCanonical(element[:]) != nil {
-		return false
-	}
-	var square fp.Element
-	square.Square(&point.X).Mul(&square, &point.X).Add(&square, &curveB)
-	if point.Y.Sqrt(&square) == nil {
-		return false
-	}
-	if isOdd(&point.Y) != odd {
-		point.Y.Neg(&point.Y)
-	}
-	return true
-}
-
-func isOdd(value *fp.Element) bool {
-	return value.Bits()[0]&1 == 1
 }
 
 func (p powers) encode() []byte {

@@ -1,4 +1,4 @@
-//! The Python module: it checks arguments, releases the GIL, and does no arithmetic of its own.
+//! The Python module: it checks arguments, releases the GIL, and hands the work on.
 //!
 //! `watchtower/curve/interface.py` documents the methods. Scalars may be secret, so no error
 //! repeats an argument.
