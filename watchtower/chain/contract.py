@@ -1,12 +1,12 @@
 """Reading a ceremony's contract, always at a pinned block."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Final, Self
 
 from eth_typing import ChecksumAddress
 
 from watchtower.chain import abi
-from watchtower.chain.errors import ChainError, NoSuchContract, Reverted
+from watchtower.chain.errors import BadAnswer, ChainError, NoSuchContract, Reverted
 from watchtower.chain.node import Node
 from watchtower.chain.pool import Pool
 from watchtower.chain.records import Block, to_hex
@@ -16,7 +16,8 @@ from watchtower.protocol.string import Shape
 from watchtower.protocol.update import Domain
 from watchtower.support.waiting import map_concurrently
 
-_READS_AT_ONCE = 8
+_READS_AT_ONCE: Final = 8
+_IMPOSSIBLE_COUNT: Final = 2**32
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +65,10 @@ class Contract:
         }
 
     async def round_count(self, at: Block, only: Node | None = None) -> int:
-        return int.from_bytes(await self._read(at, 1, only, "roundCount"))
+        count = int.from_bytes(await self._read(at, 1, only, "roundCount"))
+        if count >= _IMPOSSIBLE_COUNT:
+            raise BadAnswer(f"the round count served for {self.address} is impossible")
+        return count
 
     async def round(self, number: int, at: Block, only: Node | None = None) -> LiveRound:
         words = await self._read(at, 3, only, "rounds", number)

@@ -72,7 +72,7 @@ class History:
                     Disproof(*_round_of(log), to_checksum_address(log.topics[3][-20:]), log.place)
                     async for _, logs in pages
                     for log in logs
-                    if [len(topic) for topic in log.topics] == [abi.WORD_BYTES] * 4
+                    if len(log.topics) == 4
                 ]
             except ChainError as error:
                 failures.append(error)

@@ -1,6 +1,5 @@
 """Loading the signing key. No error here quotes what it read."""
 
-import json
 import os
 import re
 from pathlib import Path
@@ -10,6 +9,7 @@ from eth_account import Account
 from eth_account.signers.local import LocalAccount
 
 from watchtower.errors import InputError
+from watchtower.support.codec import parse_json
 from watchtower.support.files import read_text
 from watchtower.support.redact import hide
 
@@ -74,7 +74,7 @@ def _decrypt(keystore: Path, password: str) -> LocalAccount:
     _refuse_key_as_path(keystore)
     text = read_text(keystore, "the keystore")
     try:
-        key = Account.decrypt(json.loads(text), password)
+        key = Account.decrypt(parse_json(text), password)
     except (ValueError, TypeError, LookupError, AttributeError, NotImplementedError) as error:
         if "MAC mismatch" in str(error):
             raise InputError(f"the password does not open the keystore {keystore}") from None

@@ -96,7 +96,7 @@ class Node:
 
     async def chain_id(self) -> int:
         with self._reading("chain id"):
-            chain_id = int(await self.request("eth_chainId", []), 16)
+            chain_id = _natural(int(await self.request("eth_chainId", []), 16))
         self._chain_checked = self.expected_chain_id in (None, chain_id)
         if not self._chain_checked:
             error = WrongChain(
@@ -114,11 +114,11 @@ class Node:
             if number not in (None, block["number"]):
                 raise ValueError
             return Block(
-                int(block["number"]),
-                bytes(block["hash"]),
-                bytes(block["parentHash"]),
-                int(block["timestamp"]),
-                None if base_fee is None else int(base_fee),
+                _natural(block["number"]),
+                _hash(block["hash"]),
+                _hash(block["parentHash"]),
+                _natural(block["timestamp"]),
+                None if base_fee is None else _wei(base_fee),
             )
 
     async def call(self, to: ChecksumAddress, data: bytes, at: Block) -> bytes:
@@ -141,7 +141,7 @@ class Node:
         }
         with self._reading("logs"):
             return [
-                Log(_place(log), address, tuple(map(bytes, log["topics"])), bytes(log["data"]))
+                Log(_place(log), address, tuple(map(_hash, log["topics"])), bytes(log["data"]))
                 for log in await self._eth.get_logs(query)
                 if log["address"] == address
                 and first <= log["blockNumber"] <= last
@@ -165,8 +165,8 @@ class Node:
             return Receipt(
                 _place(receipt),
                 succeeded=receipt["status"] == 1,
-                gas_used=int(receipt["gasUsed"]),
-                cost_wei=int(receipt["gasUsed"]) * int(receipt.get("effectiveGasPrice", 0)),
+                gas_used=_natural(receipt["gasUsed"]),
+                cost_wei=_natural(receipt["gasUsed"]) * _wei(receipt.get("effectiveGasPrice", 0)),
                 contract=receipt.get("contractAddress"),
             )
 
@@ -174,15 +174,15 @@ class Node:
         """The account's next nonce at a block, or with the node's pool counted in."""
         with self._reading("nonce"):
             moment = _pinned(at) if at else "pending"
-            return int(await self._eth.get_transaction_count(account, moment))
+            return _natural(await self._eth.get_transaction_count(account, moment))
 
     async def balance_wei(self, account: ChecksumAddress) -> int:
         with self._reading("balance"):
-            return int(await self._eth.get_balance(account, "latest"))
+            return _wei(await self._eth.get_balance(account, "latest"))
 
     async def gas_price_wei(self) -> int:
         with self._reading("gas price"):
-            return int(await self._eth.gas_price)
+            return _wei(await self._eth.gas_price)
 
     async def estimate_gas(
         self, sender: ChecksumAddress | None, to: ChecksumAddress | None, data: bytes
@@ -194,7 +194,7 @@ class Node:
         if to:
             call["to"] = to
         with self._reading("gas estimate"):
-            return int(await self._eth.estimate_gas(call, "latest"))
+            return _natural(await self._eth.estimate_gas(call, "latest"))
 
     async def broadcast(self, raw: bytes) -> None:
         await self.request("eth_sendRawTransaction", [to_hex(raw)])
@@ -257,8 +257,25 @@ def _pinned(block: Block) -> BlockIdentifier:
 
 def _place(found: Any) -> Place:
     return Place(
-        int(found["blockNumber"]),
-        bytes(found["blockHash"]),
-        int(found["transactionIndex"]),
-        bytes(found["transactionHash"]),
+        _natural(found["blockNumber"]),
+        _hash(found["blockHash"]),
+        _natural(found["transactionIndex"]),
+        _hash(found["transactionHash"]),
     )
+
+
+def _natural(value: object, bits: int = 62) -> int:
+    """By default, small enough to store and to add to."""
+    if not (isinstance(value, int) and 0 <= value < 2**bits):
+        raise ValueError
+    return value
+
+
+def _wei(value: object) -> int:
+    return _natural(value, bits=256)
+
+
+def _hash(value: object) -> bytes:
+    if not (isinstance(value, bytes) and len(value) == 32):
+        raise ValueError
+    return bytes(value)

@@ -39,6 +39,7 @@ _RPC_FEE_CAP_WEI: Final = ETHER
 _PRIVATE_PERIODS: Final = 3
 """After this many replacement periods, a private submission goes to the public endpoints too."""
 _RECEIPT_WAIT_SECONDS: Final = 60
+_WIDEST_GAP: Final = 4
 _GAP: Final = "fill a gap in the nonces"
 
 
@@ -59,8 +60,8 @@ class Policy:
 class Sender:
     """`send` starts a submission, and `advance` moves them all on. Call it until none is open.
 
-    `wanted` is asked about each pending submission's purpose, and a no cancels it. `on_settled`
-    hears of each submission once, when it can no longer change.
+    `wanted` is asked whether a pending submission's purpose holds at a block: False cancels it,
+    and None leaves it as it is. `on_settled` hears of each submission once, when it is final.
     """
 
     def __init__(
@@ -77,7 +78,7 @@ class Sender:
         self.pool = pool
         self.address = account.address
         self.policy = policy
-        self.wanted: Callable[[str], bool] = lambda _purpose: True
+        self.wanted: Callable[[str, Block], bool | None] = lambda _purpose, _head: None
         self.on_settled: Callable[[Submission], None] = lambda _submission: None
         self._account = account
         self._journal = journal
@@ -130,6 +131,8 @@ class Sender:
             if not self._open:
                 return
             head, next_nonce = await self._catch_up()
+            if self.policy.owns_account:
+                await self._drop_stranded(next_nonce)
             for nonce in range(next_nonce, max(self._open, default=-1) + 1):
                 if nonce in self._open:
                     await self._push(self._open[nonce], head)
@@ -153,9 +156,17 @@ class Sender:
                 await self._save(submission)
         for old in [each for each in self._settled if self._clock() - each.ended_at > _DAY_SECONDS]:
             self._settled.remove(old)
-            if self._journal:
-                await self._journal.forget(old)
+            await self._forget(old)
         return head, next_nonce
+
+    async def _drop_stranded(self, next_nonce: int) -> None:
+        """A nonce far ahead came from a node's lie. Its call is better sent afresh."""
+        for submission in self.open:
+            if submission.nonce > next_nonce + len(self._open) + _WIDEST_GAP:
+                log.warning("transaction_abandoned", nonce=submission.nonce, next_nonce=next_nonce)
+                del self._open[submission.nonce]
+                self._offered.pop(submission.nonce, None)
+                await self._forget(submission)
 
     async def _end(self, submission: Submission, head: Block) -> None:
         if submission.ended_block is None:
@@ -202,7 +213,8 @@ class Sender:
     async def _push(self, submission: Submission, head: Block) -> None:
         last, now = submission.attempts[-1], self._clock()
         offered_at, failure = self._offered.get(submission.nonce, (None, None))
-        cancels = submission.call.purpose == _GAP or not self.wanted(submission.call.purpose)
+        wanted = self.wanted(submission.call.purpose, head)
+        cancels = last.cancels if wanted is None else not wanted
         # After a restart or a reorg, what is already signed goes out before anything new is.
         if offered_at is not None and (
             cancels != last.cancels
@@ -296,3 +308,7 @@ class Sender:
     async def _save(self, submission: Submission) -> None:
         if self._journal:
             await self._journal.save(submission)
+
+    async def _forget(self, submission: Submission) -> None:
+        if self._journal:
+            await self._journal.forget(submission)

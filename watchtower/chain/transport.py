@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import itertools
-import json
 from collections.abc import Callable
 from typing import Any, Final, Protocol
 
@@ -17,6 +16,7 @@ from watchtower.chain.errors import (
     Unreachable,
     classify,
 )
+from watchtower.support.codec import parse_json
 from watchtower.support.network import read_bounded
 
 MAX_REPLY_BYTES: Final = 32 * 2**20
@@ -36,8 +36,8 @@ def _message(identifier: int, method: str, params: Any) -> dict[str, Any]:
 
 
 def _parse(body: str | bytes) -> dict[str, Any]:
-    with contextlib.suppress(ValueError, RecursionError):
-        if isinstance(reply := json.loads(body), dict):
+    with contextlib.suppress(ValueError):
+        if isinstance(reply := parse_json(body), dict):
             return reply
     return {}
 

@@ -12,6 +12,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Final
 
+from eth_account import Account
+from eth_account.signers.local import LocalAccount
+
+from watchtower.chain.fees import ETHER
+from watchtower.chain.pool import Pool
 from watchtower.errors import WatchtowerError
 from watchtower.support.redact import foreign
 
@@ -55,6 +60,12 @@ def running_anvil(*options: str) -> Iterator[str]:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
+
+
+async def funded_account(pool: Pool) -> LocalAccount:
+    account: LocalAccount = Account.create()
+    await pool.nodes[0].request("anvil_setBalance", [account.address, hex(1000 * ETHER)])
+    return account
 
 
 def _await_url(process: subprocess.Popen[bytes], log: Path) -> str:

@@ -9,18 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Final
 
-from eth_account import Account
-from eth_account.signers.local import LocalAccount
-
 from watchtower.chain import transact
 from watchtower.chain.contract import Contract
-from watchtower.chain.fees import ETHER
 from watchtower.chain.history import History
-from watchtower.chain.pool import Pool
 from watchtower.chain.rebuild import Rebuilder
 from watchtower.chain.sender import Policy, Sender
 from watchtower.chain.survey import next_batch
-from watchtower.cli.anvil import OSAKA, running_anvil
+from watchtower.cli.anvil import OSAKA, funded_account, running_anvil
 from watchtower.cli.connect import connect
 from watchtower.cli.demo_daemon import DemoFailed, Reports, running_daemon
 from watchtower.cli.files import describe_verdict
@@ -74,7 +69,7 @@ async def _play(curve: Curve, seed: String | None) -> None:
         pool = await stack.enter_async_context(connect(url))
         _step(f"A local chain runs at {url}, under Osaka rules")
 
-        sender = Sender(pool, await _funded(pool), Policy())
+        sender = Sender(pool, await funded_account(pool), Policy())
         deployed = await transact.deploy(sender, Shape(n, k, min(n, DEFAULT_CHUNK_SIZE)))
         if deployed.contract is None:
             raise DemoFailed("the deployment made no contract")
@@ -83,7 +78,7 @@ async def _play(curve: Curve, seed: String | None) -> None:
         _detail(f"n = {n}, k = {k}, {deployed.gas_used:,} gas")
 
         reports = await stack.enter_async_context(
-            running_daemon(folder, f"ws{url[4:]}", contract.address, await _funded(pool))
+            running_daemon(folder, f"ws{url[4:]}", contract.address, await funded_account(pool))
         )
         started = await reports.expect(event="started")
         await reports.expect(event="subscribed")
@@ -112,7 +107,7 @@ class _Stage:
         curve, pool = self.rebuilder.curve, self.sender.pool
         paths = [self.folder / f"receipt-{number}-{i}" for i in range(_CONTRIBUTORS[curve.name])]
         _step(f"An honest operator makes round {number}, from {count(len(paths), 'contributor')}")
-        account, state = await _funded(pool), self.folder / f"operator-{number}"
+        account, state = await funded_account(pool), self.folder / f"operator-{number}"
         rules = Rules(len(paths), turn_seconds=3600, batch_wait_seconds=3600, poll_seconds=0.2)
         async with (
             operating(self.rebuilder, account, Policy(), rules, state, "127.0.0.1:0") as url,
@@ -168,12 +163,6 @@ class _Stage:
             event="round_checked", round=number, verdict="well_formed"
         )
         _detail(f"the daemon finds it well-formed, in {_seconds(checked['seconds'])}")
-
-
-async def _funded(pool: Pool) -> LocalAccount:
-    account: LocalAccount = Account.create()
-    await pool.nodes[0].request("anvil_setBalance", [account.address, hex(100 * ETHER)])
-    return account
 
 
 def _seconds(seconds: float) -> str:

@@ -39,6 +39,7 @@ class Reports:
     """The daemon's log lines and alerts, each with the time `at` which it came."""
 
     def __init__(self) -> None:
+        self.process_id = 0
         self._events: list[Event] = []
 
     def add(self, event: Event) -> None:
@@ -77,6 +78,7 @@ async def running_daemon(
             stderr=asyncio.subprocess.PIPE,
             start_new_session=True,
         )
+        reports.process_id = process.pid
         try:
             async with beside(_follow_log(process, reports.add)):
                 yield reports

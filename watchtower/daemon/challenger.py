@@ -49,9 +49,12 @@ class Challenger:
     def owns(self, purpose: str) -> bool:
         return self._address in purpose
 
-    def wants(self, purpose: str) -> bool:
-        """Whether a pending proof is still of use. Until the view is whole, it is taken to be."""
-        return not self._view.is_whole or any(
+    def wants(self, purpose: str, head: Block) -> bool | None:
+        """Whether a pending proof is still of use. A view that is behind has no opinion."""
+        seen = self._view.block
+        if not (self._view.is_whole and seen and seen.hash in (head.hash, head.parent_hash)):
+            return None
+        return any(
             each.standing is Standing.ILL_FORMED
             and proof_purpose(self._address, each.stored) == purpose
             for each in self._view.rounds

@@ -31,8 +31,14 @@ def _folder(info: ValidationInfo) -> Path:
     return Path(info.context["folder"] if info.context else ".")
 
 
-def _beside_config(path: Path, info: ValidationInfo) -> Path:
-    return _folder(info) / path.expanduser()
+def _locate(path: Path, info: ValidationInfo) -> Path:
+    """A path from the configuration's folder, or the file of the systemd `credential:NAME`."""
+    prefix, _, name = str(path).partition(":")
+    if prefix != "credential":
+        return _folder(info) / path.expanduser()
+    if "CREDENTIALS_DIRECTORY" not in os.environ:
+        raise InputError(f"the credential {name} needs CREDENTIALS_DIRECTORY to be set")
+    return Path(os.environ["CREDENTIALS_DIRECTORY"], name)
 
 
 def _in_state_directory(path: Path, info: ValidationInfo) -> Path:
@@ -50,12 +56,9 @@ def _reveal(secret: SecretStr, info: ValidationInfo) -> str:
                 raise InputError(f"the environment variable {name} is not set")
             return os.environ[name].strip()
         case "file", _, path:
-            return read_text(_beside_config(Path(path), info), "the file").strip()
-        case "credential", _, name:
-            if "CREDENTIALS_DIRECTORY" not in os.environ:
-                raise InputError(f"the credential {name} needs CREDENTIALS_DIRECTORY to be set")
-            credential = Path(os.environ["CREDENTIALS_DIRECTORY"], name)
-            return read_text(credential, "the credential").strip()
+            return read_text(_locate(Path(path), info), "the file").strip()
+        case "credential", _, _:
+            return read_text(_locate(Path(text), info), "the credential").strip()
     return text
 
 
@@ -87,7 +90,7 @@ def _listen(text: str) -> str:
 
 _Listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 _RpcUrl = Annotated[SecretStr, AfterValidator(_rpc_url)]
-_File = Annotated[Path, AfterValidator(_beside_config)]
+_File = Annotated[Path, AfterValidator(_locate)]
 _Positive = Annotated[float, Field(gt=0, le=10**9, strict=True, allow_inf_nan=False)]
 _Count = Annotated[int, Field(ge=1, lt=2**63, strict=True)]
 

@@ -1,7 +1,6 @@
 """The SQLite file: blocking, and ignorant of what its rows mean."""
 
 import contextlib
-import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any, Final
 
 from watchtower.errors import InputError
+from watchtower.support.codec import parse_json
 
 VERSION: Final = 1
 SCHEMA: Final = resources.files(__package__).joinpath("schema.sql").read_text()
@@ -17,7 +17,7 @@ _NO_ROOM: Final = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
 Statement = tuple[str, Sequence[Any]]
 
-sqlite3.register_converter("JSON", json.loads)
+sqlite3.register_converter("JSON", parse_json)
 
 
 class StateError(InputError):
@@ -43,11 +43,13 @@ def read_tables(path: Path, queries: Iterable[str]) -> list[list[dict[str, Any]]
             if error.sqlite_errorcode & 0xFF not in _NO_ROOM:
                 raise
             return _read(path, "mode=rw", queries, exclusive=True)
+    except StateError:
+        raise
     except sqlite3.OperationalError as error:
         if error.sqlite_errorcode == sqlite3.SQLITE_ERROR:
             raise StateError.damaged(path, error) from None
         raise StateError(f"cannot read the state database {path}: {error}") from None
-    except (sqlite3.Error, json.JSONDecodeError, UnicodeError) as error:
+    except (sqlite3.Error, ValueError) as error:
         raise StateError.damaged(path, error) from None
 
 

@@ -7,6 +7,7 @@ from typing import Final
 from eth_typing import ChecksumAddress
 
 from watchtower.chain.history import Disproof, History
+from watchtower.chain.records import BlockId
 from watchtower.daemon.alerts import About, Alerts, Kind, make_alert, stable_id
 from watchtower.daemon.heads import Pin
 from watchtower.daemon.metrics import Meters
@@ -51,7 +52,10 @@ class Frauds:
         key = (live.number, live.commitment)
         if fraud := self._open.get(key):
             if live.live and (fraud.live_at, fraud.gone_at) != (live.read_at, None):
-                fraud.live_at, fraud.gone_at, fraud.searches = live.read_at, None, 0
+                fraud.live_at = live.read_at
+                self._set_gone(fraud, None)
+            if live.place and not fraud.update_transaction:
+                fraud.update_transaction = live.place.transaction
                 self._store.put(fraud)
             return
         episodes = (each.episode for each in self.all if (each.round, each.commitment) == key)
@@ -83,8 +87,7 @@ class Frauds:
             return
         for (number, commitment), fraud in self._open.items():
             if fraud.live and (number > len(rounds) or rounds[number - 1].commitment != commitment):
-                fraud.gone_at = self._view.block.id
-                self._store.put(fraud)
+                self._set_gone(fraud, self._view.block.id)
 
     async def settle(self, pin: Pin) -> None:
         """Close the frauds whose end is confirmed. The view must be whole at this pin."""
@@ -92,27 +95,43 @@ class Frauds:
             await self._settle(fraud, pin)
 
     async def _settle(self, fraud: Fraud, pin: Pin) -> None:
+        """Passes go on while this waits, so it acts only if the fraud is still as it was."""
         gone_at, live_at = fraud.gone_at, fraud.live_at
         if gone_at is None:
             return
         if not await pin.descends_from(gone_at):
-            # It may have ended later on this fork, so the count of confirmations starts again.
+            # On this fork it may have ended in another way, and at another time.
             if fraud.gone_at == gone_at and self._view.block is pin.block:
-                fraud.gone_at, fraud.searches = pin.block.id, 0
-                self._store.put(fraud)
-            return
-        if pin.block.number - gone_at.number + 1 < self._view.confirmations:
+                self._set_gone(fraud, pin.block.id)
             return
         # If it was live on this very chain, only a proof can have ended it.
         voided = await pin.descends_from(live_at)
-        first = live_at.number + 1 if voided else fraud.since_block
-        proofs = await self._history.find_disproofs(first, gone_at.number)
+        proof, overdue = fraud.disproof, self._confirmed(gone_at.number, pin)
+        searching = proof is None and (overdue or not fraud.searches)
+        if searching:
+            # A node that is in the middle of a block can show a proof's effect one block early.
+            last = min(gone_at.number + 1, pin.block.number)
+            proof = await self._find(
+                fraud, live_at.number + 1 if voided else fraud.since_block, last
+            )
+        if fraud.gone_at != gone_at:
+            return
+        fraud.disproof, fraud.searches = proof, fraud.searches + searching
+        if self._confirmed(proof.place.block_number, pin) if proof else fraud.searches >= _SEARCHES:
+            self._close(fraud, Ending.DISPROVED if proof or voided else Ending.REMOVED, proof)
+
+    async def _find(self, fraud: Fraud, first: int, last: int) -> Disproof | None:
+        proofs = await self._history.find_disproofs(first, last)
         exact = (p for p in proofs if (p.round, p.commitment) == (fraud.round, fraud.commitment))
         earlier = (p for p in proofs if p.round < fraud.round)
-        proof = next(exact, None) or next(earlier, None)
-        fraud.searches += 1
-        if fraud.gone_at == gone_at and (proof or fraud.searches >= _SEARCHES):
-            self._close(fraud, Ending.DISPROVED if proof or voided else Ending.REMOVED, proof)
+        return next(exact, None) or next(earlier, None)
+
+    def _set_gone(self, fraud: Fraud, gone_at: BlockId | None) -> None:
+        fraud.gone_at, fraud.disproof, fraud.searches = gone_at, None, 0
+        self._store.put(fraud)
+
+    def _confirmed(self, block_number: int, pin: Pin) -> bool:
+        return pin.block.number - block_number + 1 >= self._view.confirmations
 
     def _close(self, fraud: Fraud, ending: Ending, proof: Disproof | None) -> None:
         fraud.ending = ending

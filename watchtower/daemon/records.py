@@ -6,6 +6,7 @@ from enum import StrEnum
 from eth_typing import ChecksumAddress
 
 from watchtower.chain.contract import LiveRound
+from watchtower.chain.history import Disproof
 from watchtower.chain.records import BlockId, Place
 from watchtower.curve.bn254 import G1
 from watchtower.protocol.check import Fault
@@ -115,6 +116,7 @@ class Fraud:
     proof_transaction: bytes | None = None
     challenger: ChecksumAddress | None = None
 
+    disproof: Disproof | None = None
     searches: int = 0
 
     @property

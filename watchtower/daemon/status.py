@@ -129,6 +129,7 @@ def _fault(live: Round) -> Json | None:
 
 
 def _fraud(fraud: Fraud) -> Json:
+    proof = fraud.disproof.place.transaction if fraud.disproof else fraud.proof_transaction
     return {
         "round": fraud.round,
         "commitment": to_hex(fraud.commitment),
@@ -136,7 +137,7 @@ def _fraud(fraud: Fraud) -> Json:
         "state": fraud.ending or ("live" if fraud.live else "awaiting_confirmations"),
         "detected_at": fraud.detected_at,
         "update_transaction": fraud.update_transaction and to_hex(fraud.update_transaction),
-        "proof_transaction": fraud.proof_transaction and to_hex(fraud.proof_transaction),
+        "proof_transaction": proof and to_hex(proof),
         "challenger": fraud.challenger,
     }
 

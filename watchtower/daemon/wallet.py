@@ -44,8 +44,8 @@ class Wallet:
 
     def serve(self, challengers: Sequence[Challenger]) -> None:
         """Let each challenger say which of its pending proofs are still wanted."""
-        self.sender.wanted = lambda purpose: all(
-            each.wants(purpose) for each in challengers if each.owns(purpose)
+        self.sender.wanted = lambda purpose, head: next(
+            (each.wants(purpose, head) for each in challengers if each.owns(purpose)), None
         )
 
     async def step(self) -> None:

@@ -36,7 +36,7 @@ class Publisher:
         self._rounds: list[LiveRound] = []
         """Round 0 and every live round, as last read."""
         self._first_seen: dict[LiveRound, int] = {}
-        sender.wanted = lambda _purpose: desk.batch is not None and desk.batch.sealed
+        sender.wanted = lambda _purpose, _head: desk.batch is not None and desk.batch.sealed
 
     async def run(self) -> None:
         failures = 0

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from typing import Any, Generic, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
+from pydantic_core import from_json
 
 from watchtower.errors import InputError
 from watchtower.support.redact import foreign
@@ -14,6 +15,14 @@ _T = TypeVar("_T")
 
 class Malformed(InputError):
     """A document does not have the form of its type."""
+
+
+def parse_json(text: str | bytes) -> Any:
+    """Use this for all JSON from outside. It raises `ValueError` on deep nesting.
+
+    Importing py_ecc lifts Python's recursion limit, and `json.loads` then overflows the C stack.
+    """
+    return from_json(text, cache_strings=False)
 
 
 def first_problem(error: ValidationError, skip: int = 0) -> str:
