@@ -1,0 +1,72 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+GETH_VERSION := v1.17.10
+GETH := build/geth-$(GETH_VERSION)/geth
+CRATES := native $(patsubst %/Cargo.toml,%,$(wildcard benchmarks/*/Cargo.toml benchmarks/*/*/Cargo.toml))
+NATIVE_SOURCES := native/Cargo.toml native/Cargo.lock $(shell find native/src -name '*.rs')
+# Many tests wait on other processes, so more of them than there are cores run at once.
+PYTEST := $(BIN)/pytest -n $(shell echo $$(( $$(getconf _NPROCESSORS_ONLN) + 1 ))) --maxprocesses 8 --dist worksteal
+
+.PHONY: setup demo test lint contract soak test-geth test-install bench constraints clean
+
+setup: $(VENV)/.installed node_modules/.installed
+
+$(VENV)/.installed: pyproject.toml constraints.txt $(NATIVE_SOURCES)
+	$(PYTHON) -m venv $(VENV)
+	rm -f watchtower/curve/_native*.so
+	PIP_CONSTRAINT=$(CURDIR)/constraints.txt $(BIN)/pip install --quiet --editable '.[dev,bench]'
+# The extension is optional, so pip hides its failure. With Rust at hand, a failure is an error.
+	@if command -v cargo >/dev/null; then \
+		$(BIN)/python -c 'import watchtower.curve._native' || { \
+			echo 'The Rust extension did not build: `cargo build --manifest-path native/Cargo.toml` says why.'; \
+			exit 1; }; \
+	else echo 'No Rust toolchain was found, so checks will run on py_ecc, which is slow.'; fi
+	touch $@
+
+node_modules/.installed: package.json package-lock.json
+	npm ci --ignore-scripts --loglevel=error
+	touch $@
+
+demo: setup
+	$(BIN)/watchtower demo
+
+test: setup
+	$(PYTEST)
+
+lint: setup
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+	set -e; for crate in $(CRATES); do \
+		cargo fmt --check --manifest-path $$crate/Cargo.toml; \
+		CARGO_TARGET_DIR=$(CURDIR)/build/clippy cargo clippy --quiet --locked --all-targets \
+			--manifest-path $$crate/Cargo.toml -- -D warnings; \
+	done
+
+contract: node_modules/.installed
+	node contracts/build.mjs
+
+soak: setup
+	$(BIN)/pytest -m soak tests/daemon/test_chaos.py
+
+$(GETH):
+	GOBIN=$(CURDIR)/$(@D) go install github.com/ethereum/go-ethereum/cmd/geth@$(GETH_VERSION)
+
+test-geth: setup $(GETH)
+	GETH=$(CURDIR)/$(GETH) $(BIN)/pytest -m geth tests/deploy/test_geth.py
+
+test-install: setup
+	$(BIN)/pytest -m install tests/deploy/test_install.py
+
+bench: setup
+	$(BIN)/python -m benchmarks
+
+constraints:
+	$(PYTHON) -m venv --clear build/constraints
+	build/constraints/bin/pip install --quiet --upgrade setuptools setuptools-rust '.[dev,bench]'
+	build/constraints/bin/pip freeze --all --exclude watchtower --exclude pip > constraints.txt
+
+clean:
+	rm -rf $(VENV) node_modules build native/target watchtower/curve/_native*.so

@@ -1,0 +1,111 @@
+import time
+
+import pytest
+from aiohttp import web
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.harness.proxy import error, result
+from watchtower.chain import errors
+from watchtower.chain.fees import Fees, replacement
+from watchtower.chain.pool import open_pool
+from watchtower.chain.simulate import Unsendable, gas_limit_for
+from watchtower.chain.submission import Call
+
+REPLIES = {
+    errors.RangeTooWide: [
+        (-32602, "Log response size exceeded"),
+        (-32602, "range 20000 exceeds limit of 10000"),
+        (-32602, "exceed maximum block range: 5000"),
+        (-32600, "You can make eth_getLogs requests with up to a 500 block range"),
+        (-32600, "Block range is too wide"),
+        (-32005, "query returned more than 10000 results"),
+        (-32005, "Requested range exceeds maximum RPC range limit"),
+        (-32614, "eth_getLogs is limited to a 10,000 range"),
+    ],
+    errors.RateLimited: [(-32005, "project ID request rate exceeded"), (-32012, "slow down")],
+    errors.NonceUsed: [(-32000, "nonce too low: next nonce 5"), (-32010, "OldNonce")],
+    errors.AlreadyPending: [
+        (-32000, m) for m in ("already known", "Known transaction", "AlreadyKnown")
+    ],
+    errors.FeeTooLow: [
+        (-32000, m)
+        for m in ("replacement transaction underpriced", "Gas price below minimum", "FeeTooLow")
+    ],
+    errors.InsufficientFunds: [(-32000, "gas required exceeds allowance (0)")],
+    errors.NodeRefused: [(4444, "pruned history unavailable"), (-32000, "unknown transaction")],
+}
+
+
+@pytest.mark.parametrize("kind", REPLIES, ids=lambda kind: kind.__name__)
+def test_error_replies_are_told_apart_by_their_text(kind):
+    for code, message in REPLIES[kind]:
+        assert type(errors.classify({"code": code, "message": message}, "rpc1")) is kind, message
+
+
+def test_a_node_s_words_stay_one_short_printable_line():
+    text = str(errors.classify({"message": "a\n\x1b[31mb\u202e" + "c" * 10**6}, "rpc1"))
+    assert text.isprintable()
+    assert len(text) < 250
+
+
+async def test_any_malformed_answer_is_the_node_s_failure(proxy):
+    block = {
+        "number": "0x1",
+        "hash": "0x" + "11" * 32,
+        "parentHash": "0x" + "22" * 32,
+        "timestamp": "0x1",
+    }
+    answers = [
+        *(result(value) for value in (None, 7, "0x", [], {}, {"number": "zz"}, [[None]])),
+        result(block | {"number": "-0x1"}),
+        result(block | {"number": hex(2**64)}),
+        result(block | {"hash": None}),
+        result(block | {"hash": "0x11"}),
+        {},
+        {"error": "words"},
+        {"error": {"code": [], "message": None}},
+        web.Response(text="<html>"),
+        web.Response(text="[" * 10**5),
+        web.Response(status=302, headers={"Location": proxy.upstream}),
+    ]
+    async with open_pool([proxy.url]) as pool:
+        for answer in answers:
+            proxy.heal()
+            proxy.on("*", answer)
+            with pytest.raises(errors.ChainError, match=r"^rpc1"):
+                await pool.nodes[0].block()
+
+
+async def test_a_json_error_under_an_http_error_is_read_and_retry_after_is_kept(proxy):
+    async with open_pool([proxy.url]) as pool:
+        proxy.on("*", web.json_response(error("nonce too low"), status=400), times=1)
+        with pytest.raises(errors.NonceUsed):
+            await pool.nodes[0].block()
+        proxy.on("*", web.Response(status=429, headers={"Retry-After": "1"}), times=1)
+        began = time.monotonic()
+        assert (await pool.head()).number == 0
+        assert time.monotonic() - began >= 1
+
+
+async def test_a_call_over_the_gas_cap_is_not_sent(proxy, devnet):
+    proxy.on("eth_estimateGas", result(hex(2**24 + 1)))
+    async with open_pool([proxy.url]) as pool:
+        with pytest.raises(Unsendable, match="16,777,216"):
+            await gas_limit_for(pool, None, Call(None, b"", "anything"))
+
+
+@st.composite
+def bids(draw):
+    cap = draw(st.integers(1, 10**12))
+    return Fees(cap, draw(st.none() | st.integers(0, cap)))
+
+
+@given(bids(), bids(), st.integers(1, 10**12))
+def test_a_replacement_raises_both_fees_by_a_tenth_within_the_ceiling(old, market, ceiling):
+    if new := replacement(old, market, ceiling):
+        old_tip, new_tip = (f.cap_wei if f.tip_wei is None else f.tip_wei for f in (old, new))
+        assert 1.1 * old.cap_wei <= new.cap_wei <= ceiling
+        assert 1.1 * old_tip <= new_tip <= new.cap_wei
+    else:
+        assert 1.125 * old.cap_wei + 1 > ceiling

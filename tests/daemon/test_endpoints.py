@@ -1,0 +1,145 @@
+import pytest
+
+from tests.harness import eventually
+from tests.harness.ceremony import Ceremony
+from tests.harness.process import cause_of
+from tests.harness.proxy import error, result
+
+QUICK = {"unreachable_after_seconds": 0.5}
+
+
+@pytest.fixture
+def second(start_proxy, devnet):
+    return start_proxy(devnet)
+
+
+@pytest.mark.parametrize("outage", ["go_down", "hang"])
+def test_it_fails_over_and_says_so(ceremony, proxy, second, receiver, watch, outage):
+    daemon = watch(
+        rpc=[proxy.url, second.url], chain={"request_timeout_seconds": 1}, alerts=QUICK
+    ).await_ready()
+    getattr(proxy, outage)()
+    ceremony.publish_bad()
+    receiver.wait("fraud_disproved")
+    assert "rpc1" in receiver.wait("endpoint_unreachable")["message"]
+    eventually(lambda: daemon.metric("rpc_errors_total", endpoint="rpc1", kind="unreachable"))
+    assert not receiver.all("chain_unreachable")
+    proxy.heal()
+    receiver.wait("endpoint_unreachable_recovered")
+
+
+def test_an_endpoint_that_lags_is_noticed_and_passed_over(
+    ceremony, devnet, proxy, second, receiver, watch
+):
+    frozen = result(devnet.rpc("eth_getBlockByNumber", "latest", False))
+    proxy.on("eth_getBlockByNumber", lambda params: frozen if params[0] == "latest" else None)
+    daemon = watch(rpc=[proxy.url, second.url], alerts=QUICK)
+    ceremony.publish_bad()
+    receiver.wait("fraud_disproved")
+    assert "rpc1" in receiver.wait("endpoint_lagging")["message"]
+    assert daemon.metric("endpoint_lag_blocks", endpoint="rpc1") == 3
+    proxy.heal()
+    receiver.wait("endpoint_lagging_recovered")
+
+
+def test_an_endpoint_that_hides_a_round_is_found_out(
+    ceremony, devnet, proxy, second, receiver, watch
+):
+    before = hex(devnet.height())
+
+    async def answer_from_the_past(method, params, forward):
+        return (
+            await forward([params[0], before])
+            if method in ("eth_call", "eth_estimateGas")
+            else None
+        )
+
+    proxy.rules.append(answer_from_the_past)
+    ceremony.publish_bad()
+    watch(rpc=[proxy.url, second.url])
+    assert "rpc1" in receiver.wait("endpoint_disagrees")["message"]
+    ceremony.await_count(0)
+    receiver.wait("endpoint_disagrees_recovered")
+
+
+def test_logs_and_a_broadcast_that_one_endpoint_swallows_come_from_another(
+    ceremony, proxy, second, receiver, watch
+):
+    proxy.on("eth_getLogs", result([]))
+    proxy.on("eth_sendRawTransaction", result("0x" + "00" * 32))
+    ceremony.publish_bad()
+    daemon = watch(rpc=[proxy.url, second.url])
+    assert receiver.wait("fraud_disproved")["transaction"]
+    assert not daemon.events("round_not_checked")
+
+
+def test_an_outage_is_alerted_survived_and_started_in(ceremony, proxy, receiver, watch):
+    daemon = watch(alerts=QUICK).await_ready()
+    proxy.go_down()
+    alert = receiver.wait("chain_unreachable")
+    assert (daemon.get("/healthz")[0], daemon.get("/readyz")[0]) == (200, 503)
+    daemon.stop()
+    ceremony.publish_bad()
+    daemon.start()
+    assert daemon.get("/readyz")[0] == daemon.get("/api/v1/ceremonies/main/safe")[0] == 503
+    proxy.heal()
+    assert receiver.wait("chain_unreachable_recovered")["resolves"] == alert["id"]
+    ceremony.await_count(0)
+    assert {each["id"] for each in receiver.all("chain_unreachable")} == {alert["id"]}
+
+
+def test_a_stalled_chain_and_an_unreadable_contract(devnet, proxy, receiver, watch):
+    daemon = watch(alerts=QUICK | {"stalled_after_seconds": 1})
+    receiver.wait("chain_stalled")
+    assert daemon.get("/readyz") == (503, b"the chain has stalled\n")
+    devnet.mine()
+    receiver.wait("chain_stalled_recovered")
+    proxy.on("eth_call", error("missing trie node"))
+    assert "missing trie node" in receiver.wait("could_not_check", round=None)["message"]
+    proxy.heal()
+    receiver.wait("could_not_check_recovered")
+
+
+def test_an_endpoint_that_comes_back_on_another_chain_is_not_believed(
+    ceremony, proxy, start_anvil, receiver, watch
+):
+    ceremony.publish()
+    daemon = watch(alerts=QUICK)
+    daemon.await_safe(1)
+    other = start_anvil("--chain-id", "5")
+    other.mine(20)
+    proxy.upstream = other.url
+    assert "serves chain 5" in receiver.wait("chain_unreachable")["message"]
+    assert daemon.verdicts() == ["well_formed"]
+
+
+def test_the_deployment_block_is_found_or_asked_for(devnet, proxy, make_daemon):
+    devnet.mine(11)
+    ceremony = Ceremony.deploy(devnet)
+    ceremony.publish()
+    devnet.mine(9)
+    head = hex(devnet.height())
+    daemon = make_daemon(ceremony, rpc=[proxy.url])
+    pruned = proxy.on("eth_getCode", lambda p: None if p[1] == head else error("missing trie node"))
+    assert "set start_block" in cause_of(daemon.run_once())
+    proxy.rules.remove(pruned)
+    daemon.start().await_safe(1)
+    assert min(int(query["fromBlock"], 16) for [query] in proxy.calls("eth_getLogs")) == 12
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_an_idle_pass_costs_at_most_three_requests_for_a_ceremony(devnet, proxy, watch, count):
+    ceremonies = [Ceremony.deploy(devnet) for _ in range(count)]
+    for each in ceremonies:
+        each.publish()
+    daemon = watch(*ceremonies, keyed=False)
+    for number in range(count):
+        daemon.await_safe(1, number)
+    proxy.requests.clear()
+    for blocks in (1, 5, 1, 2):
+        devnet.mine(blocks)
+        daemon.await_block(devnet.height())
+    requests = list(proxy.requests)
+    polls = [at for at, (_, params) in enumerate(requests) if params[0] == "latest"]
+    assert {method for method, _ in requests} == {"eth_getBlockByNumber", "eth_call"}
+    assert polls[-1] - polls[0] <= 3 * count * (len(polls) - 1)

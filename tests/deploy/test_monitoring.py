@@ -1,0 +1,112 @@
+import contextlib
+import json
+import re
+import subprocess
+from urllib.parse import urlencode
+
+import yaml
+
+from tests.harness import ROOT, eventually, get_json, http
+from tests.harness.operator import free_port
+from tests.harness.receiver import Receiver
+
+DEPLOY = ROOT / "deploy"
+RULES = yaml.safe_load((DEPLOY / "watchtower.rules.yml").read_text())["groups"][0]["rules"]
+DASHBOARD = json.loads((DEPLOY / "grafana-dashboard.json").read_text())
+QUERIES = [target["expr"] for panel in DASHBOARD["panels"] for target in panel["targets"]]
+
+
+def promtool(program, *arguments, stdin=None):
+    done = subprocess.run([program("promtool"), *arguments], input=stdin, capture_output=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@contextlib.contextmanager
+def server(command):
+    address = f"127.0.0.1:{free_port()}"
+    with subprocess.Popen([*command, f"--web.listen-address={address}"]) as process:
+
+        def ready():
+            assert process.poll() is None
+            with contextlib.suppress(OSError):
+                return http(f"http://{address}/-/ready")[0] == 200
+
+        try:
+            eventually(ready)
+            yield address
+        finally:
+            process.kill()
+
+
+def adapted(name, folder, replacements):
+    text = (DEPLOY / name).read_text()
+    for old, new in replacements.items():
+        assert old in text
+        text = text.replace(old, new)
+    (folder / name).write_text(text)
+    return folder / name
+
+
+def test_the_rules_pass_their_cases_and_each_has_a_case_and_a_runbook(program):
+    promtool(program, "check", "config", DEPLOY / "prometheus.yml")
+    promtool(program, "test", "rules", DEPLOY / "watchtower.rules.test.yml")
+    cases = yaml.safe_load((DEPLOY / "watchtower.rules.test.yml").read_text())["tests"]
+    assert {case["name"] for case in cases} == {rule["alert"] for rule in RULES}
+    for rule in RULES:
+        page, anchor = rule["annotations"]["runbook_url"].split("#")
+        assert f"\n## {anchor}\n" in (ROOT / page).read_text().lower()
+
+
+def test_a_fraud_pages_through_prometheus_and_alertmanager(
+    program, ceremony, watch, stack, background, tmp_path
+):
+    daemon, pager = watch(), Receiver().start(stack, background)
+    config = adapted("alertmanager.yml", tmp_path, {"http://127.0.0.1:9000": pager.url})
+    alertmanager = [
+        program("prometheus-alertmanager", "alertmanager"),
+        f"--config.file={config}",
+        f"--storage.path={tmp_path / 'alertmanager'}",
+        "--cluster.listen-address=",
+    ]
+    config = adapted(
+        "prometheus.yml",
+        tmp_path,
+        {
+            "15s": "1s",
+            "127.0.0.1:9093": stack.enter_context(server(alertmanager)),
+            "127.0.0.1:9464": daemon.url.removeprefix("http://"),
+            "- watchtower.rules.yml": f"- {DEPLOY / 'watchtower.rules.yml'}",
+        },
+    )
+    command = [
+        program("prometheus"),
+        f"--config.file={config}",
+        f"--storage.tsdb.path={tmp_path}/db",
+    ]
+    prometheus = stack.enter_context(server(command))
+
+    def query(expression):
+        return get_json(f"http://{prometheus}/api/v1/query?{urlencode({'query': expression})}")
+
+    ceremony.publish()
+    eventually(lambda: query("watchtower_safe_round == 1")["data"]["result"])
+    assert not query('ALERTS{alertstate="firing"}')["data"]["result"]
+    ceremony.publish_bad()
+    [alert] = pager.wait(status="firing")["alerts"]
+    assert alert["labels"]["alertname"] == "WatchtowerFraudDetected"
+    assert alert["annotations"]["summary"] == "An ill-formed round was published in main."
+
+    ceremony.await_count(1)
+    eventually(lambda: daemon.metric("challenges_total", outcome="won") == 1)
+    eventually(lambda: daemon.metric("gas_used_total") > 150_000)
+    assert daemon.metric("proof_latency_seconds_count") == 1
+    assert daemon.metric("check_duration_seconds_count") == 2
+    promtool(program, "check", "metrics", stdin=daemon.get("/metrics")[1])
+
+    served = {sample.name for sample in daemon.samples()}
+    for expression in QUERIES + [rule["expr"] for rule in RULES]:
+        assert query(expression.replace("$instance", ".*"))["status"] == "success"
+        assert set(re.findall(r"watchtower_\w+", expression)) <= served, expression
+    manual = set(re.findall(r"`(watchtower_\w+)`", (ROOT / "docs/metrics.md").read_text()))
+    ours = {re.sub("_(bucket|sum|count)$", "", name) for name in served if "_process_" not in name}
+    assert manual == ours

@@ -1,0 +1,110 @@
+import contextlib
+import json
+
+from eth_account import Account
+
+from tests.harness import eventually, http, unhex
+from watchtower.chain import abi
+
+
+class RpcError(Exception):
+    def __init__(self, error):
+        super().__init__(error["message"])
+        self.reason = abi.error_name(unhex(error.get("data") or ""))
+
+
+class Reverted(Exception):
+    pass
+
+
+class Devnet:
+    """A node with unlocked accounts, spoken to without the code under test."""
+
+    def __init__(self, url):
+        self.url = url
+        self.accounts = self.rpc("eth_accounts")
+        self.chain_id = int(self.rpc("eth_chainId"), 16)
+
+    def rpc(self, method, *params):
+        message = {"jsonrpc": "2.0", "id": 1, "method": method, "params": params}
+        reply = json.loads(http(self.url, json.dumps(message).encode())[1])
+        if "error" in reply:
+            raise RpcError(reply["error"])
+        return reply["result"]
+
+    def _fields(self, to, data, sender, gas):
+        fields = {"from": sender or self.accounts[0], "to": to, "data": f"0x{data.hex()}"}
+        return fields | ({"gas": hex(gas)} if gas else {})
+
+    def call(self, to, data, sender=None, gas=None):
+        return unhex(self.rpc("eth_call", self._fields(to, data, sender, gas), "latest"))
+
+    def refusal(self, to, data, sender=None, gas=None):
+        """The name of the contract's error, or the node's words, or None if the call succeeds."""
+        try:
+            self.call(to, data, sender, gas)
+        except RpcError as error:
+            return error.reason or str(error)
+        return None
+
+    def submit(self, to, data, sender=None, gas=None, **fields):
+        return self.rpc("eth_sendTransaction", self._fields(to, data, sender, gas) | fields)
+
+    def receipt(self, transaction):
+        def fetch():
+            with contextlib.suppress(RpcError):  # geth refuses while it is indexing
+                return self.rpc("eth_getTransactionReceipt", transaction)
+
+        return eventually(fetch)
+
+    def send(self, to, data, sender=None, gas=None, **fields):
+        receipt = self.receipt(self.submit(to, data, sender, gas, **fields))
+        if receipt["status"] != "0x1":
+            raise Reverted(self.refusal(to, data, sender))
+        return receipt
+
+    def funded_account(self, ether=10):
+        account = Account.create()
+        self.fund(account.address, ether)
+        return account
+
+    def fund(self, address, ether):
+        self.rpc("anvil_setBalance", address, hex(int(ether * 10**18)))
+
+    def height(self):
+        return int(self.rpc("eth_blockNumber"), 16)
+
+    def nonce(self, address):
+        return int(self.rpc("eth_getTransactionCount", address, "latest"), 16)
+
+    def mine(self, blocks=1):
+        self.rpc("anvil_mine", hex(blocks))
+
+    def automine(self, on):
+        self.rpc("evm_setAutomine", on)
+
+    def snapshot(self):
+        return self.rpc("evm_snapshot")
+
+    def revert(self, snapshot):
+        """Drop the blocks since the snapshot. Their replacements will have other hashes."""
+        assert self.rpc("evm_revert", snapshot)
+        self.rpc("anvil_setCoinbase", Account.create().address)
+
+    def set_base_fee(self, gwei):
+        self.rpc("anvil_setNextBlockBaseFeePerGas", hex(int(gwei * 10**9)))
+
+    def pool(self, address):
+        """An account's transactions that are not mined."""
+        content = self.rpc("txpool_content")
+        return [
+            transaction
+            for part in (content["pending"], content["queued"])
+            for sender, by_nonce in part.items()
+            if sender.lower() == address.lower()
+            for transaction in by_nonce.values()
+        ]
+
+
+def gas_used(*receipts):
+    return sum(int(receipt["gasUsed"], 16) for receipt in receipts)
