@@ -69,7 +69,7 @@ def gnark() -> Contender:
 
 
 def gnark_without_ifma() -> Contender:
-    return Contender("gnark-crypto, no IFMA", ("env", "GODEBUG=cpu.avx512f=off", *gnark().command))
+    return Contender("gnark-crypto, no IFMA", (*gnark().command, "-no-ifma"))
 
 
 def gnark_as_shipped() -> Contender:

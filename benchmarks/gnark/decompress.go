@@ -1,6 +1,7 @@
 package main
 
 import (
+	"flag"
 	"math/big"
 
 	"github.com/consensys/gnark-crypto/ecc/bn254"
@@ -15,6 +16,7 @@ const (
 )
 
 var (
+	noIFMA       = flag.Bool("no-ifma", false, "take square roots as on a CPU without AVX-512 IFMA")
 	curveB       = fp.NewElement(3)
 	rootExponent = new(big.Int).Rsh(new(big.Int).Add(fp.Modulus(), big.NewInt(1)), 2)
 )
@@ -57,7 +59,7 @@ func decompressBatch(points []bn254.G1Affine, elements []byte) bool {
 // squareRoots raises to (p + 1) / 4. gnark-crypto's own decoder takes roots one at a time, but
 // where fp.Vector multiplies on AVX-512 IFMA, a sliding window over whole vectors is faster.
 func squareRoots(roots, squares fp.Vector) {
-	if !cpu.SupportAVX512IFMA {
+	if *noIFMA || !cpu.SupportAVX512IFMA {
 		for i := range roots {
 			roots[i].Sqrt(&squares[i])
 		}

@@ -3,6 +3,7 @@ package main
 
 import (
 	"bufio"
+	"flag"
 	"fmt"
 	"log"
 	"os"
@@ -14,6 +15,7 @@ import (
 )
 
 func main() {
+	flag.Parse()
 	requests := bufio.NewScanner(os.Stdin)
 	for requests.Scan() {
 		elapsed, err := serve(strings.Split(requests.Text(), "\t"))
