@@ -25,7 +25,7 @@ fn sample<T>(work: &mut impl FnMut() -> T) -> f64 {
         for _ in 0..=calls {
             black_box(work());
         }
-        calls += calls + 1;
+        calls = 2 * calls + 1;
     }
     started.elapsed().as_secs_f64() / f64::from(calls)
 }
