@@ -10,6 +10,7 @@ from typing import Final
 
 from benchmarks import checker, machine, page
 from benchmarks.contenders import BenchmarkError
+from watchtower.support.logs import configure_logging
 
 SECTIONS: Final = (
     "check",
@@ -48,6 +49,7 @@ def report_of(module: str) -> str:
 
 def main() -> int:
     arguments = parse_arguments()
+    configure_logging("warning")
     largest_n = 2**arguments.max_log_n
     reports: dict[str, Callable[[], str]] = {
         "machine": machine.report,

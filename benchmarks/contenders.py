@@ -152,7 +152,11 @@ class _Session:
         return float(reply)
 
     def peak_bytes(self) -> int | None:
-        # getrusage will not do: a child's peak starts from that of the process that spawned it.
-        status = Path(f"/proc/{self._process.pid}/status")
-        found = status.exists() and re.search(r"VmHWM:\s*(\d+) kB", status.read_text())
-        return int(found[1]) * 1024 if found else None
+        return peak_memory_bytes(self._process.pid)
+
+
+def peak_memory_bytes(process_id: int) -> int | None:
+    # getrusage will not do: a child's peak starts from that of the process that spawned it.
+    status = Path(f"/proc/{process_id}/status")
+    found = status.exists() and re.search(r"VmHWM:\s*(\d+) kB", status.read_text())
+    return int(found[1]) * 1024 if found else None

@@ -2,6 +2,7 @@ import pytest
 
 from tests.harness import eventually
 from tests.harness.ceremony import Ceremony
+from tests.harness.faults import damage
 from tests.harness.process import cause_of
 from tests.harness.proxy import error, result
 
@@ -71,6 +72,19 @@ def test_logs_and_a_broadcast_that_one_endpoint_swallows_come_from_another(
     daemon = watch(rpc=[proxy.url, second.url])
     assert receiver.wait("fraud_disproved")["transaction"]
     assert not daemon.events("round_not_checked")
+
+
+def test_chunks_announced_on_a_websocket_are_fetched_ahead_of_their_update(
+    ceremony, devnet, proxy, receiver, watch
+):
+    fetch = "eth_getTransactionByBlockHashAndIndex"
+    watch(rpc=[proxy.ws_url]).wait("subscribed")
+    calldata = ceremony.prepare(ceremony.sign(damage(1, 7)(ceremony.string())))
+    chunk_block = ceremony.receipts[0]["blockHash"]
+    eventually(lambda: proxy.calls(fetch))
+    proxy.on(fetch, lambda params: error("too late") if params[0] == chunk_block else None)
+    devnet.send(ceremony.address, calldata)
+    assert receiver.wait("fraud_disproved")["index"] == 7
 
 
 def test_an_outage_is_alerted_survived_and_started_in(ceremony, proxy, receiver, watch):

@@ -17,6 +17,11 @@ from tests.harness.faults import damage
 from tests.harness.proxy import error, result
 
 
+def refuse_simulations(proxy, reply):
+    proxy.on("eth_call", lambda params: reply if "from" in params[0] else None)
+    proxy.on("eth_estimateGas", reply)
+
+
 def test_01_logs_left_out_with_no_error(ceremony, proxy, receiver, watch):
     ceremony.publish()
     ceremony.publish_bad()
@@ -121,7 +126,7 @@ def test_06_wrong_node_data_never_disputes_an_honest_round(
 
 
 def test_06_a_proof_is_simulated_before_it_is_sent(ceremony, proxy, receiver, watch):
-    proxy.on("eth_estimateGas", error("execution reverted", 3))
+    refuse_simulations(proxy, error("execution reverted", 3))
     ceremony.publish_bad()
     watch()
     assert "refuses" in receiver.wait("challenge_failing")["message"]
@@ -197,9 +202,11 @@ def test_09_both_fees_rise_and_each_attempt_is_stored_first(ceremony, devnet, pr
 
 def test_10_an_estimate_that_is_too_low(ceremony, devnet, proxy, receiver, watch):
     proxy.on("eth_estimateGas", result(hex(60_000)))
+    refuse_simulations(proxy, error("try the estimate"))
     ceremony.publish(damage(2, 2, "outside the subgroup"))
     daemon = watch()
     receiver.wait("fraud_disproved")
+    assert proxy.calls("eth_estimateGas")
     assert devnet.nonce(daemon.account.address) == 1
 
 

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, Final, cast
 
 import aiohttp
@@ -28,7 +28,7 @@ from watchtower.chain.errors import (
     Unreachable,
     WrongChain,
 )
-from watchtower.chain.records import Block, Log, Place, Receipt, to_hex
+from watchtower.chain.records import Block, Log, Place, Receipt, parse_address, to_hex
 from watchtower.chain.transport import HttpTransport, Transport, WebSocketTransport
 from watchtower.support.network import checked_url, describe_failure, public_host
 
@@ -123,7 +123,7 @@ class Node:
 
     async def call(self, to: ChecksumAddress, data: bytes, at: Block) -> bytes:
         with self._reading("call result"):
-            call: TxParams = {"to": to, "data": HexStr(to_hex(data))}
+            call = _unpriced(None, to, data)
             return bytes(await self._eth.call(call, _pinned(at), ccip_read_enabled=False))
 
     async def code(self, address: ChecksumAddress, block_number: int) -> bytes:
@@ -141,7 +141,7 @@ class Node:
         }
         with self._reading("logs"):
             return [
-                Log(_place(log), address, tuple(map(_hash, log["topics"])), bytes(log["data"]))
+                _log(log)
                 for log in await self._eth.get_logs(query)
                 if log["address"] == address
                 and first <= log["blockNumber"] <= last
@@ -187,25 +187,31 @@ class Node:
     async def estimate_gas(
         self, sender: ChecksumAddress | None, to: ChecksumAddress | None, data: bytes
     ) -> int:
-        """Simulate with no fees set, or a low balance would read as a failure of the call."""
-        call: TxParams = {"data": HexStr(to_hex(data))}
-        if sender:
-            call["from"] = sender
-        if to:
-            call["to"] = to
         with self._reading("gas estimate"):
-            return _natural(await self._eth.estimate_gas(call, "latest"))
+            return _natural(await self._eth.estimate_gas(_unpriced(sender, to, data), "latest"))
+
+    async def rehearse(
+        self, sender: ChecksumAddress, to: ChecksumAddress | None, data: bytes, gas: int
+    ) -> None:
+        """Run a call once with this much gas, and raise if it fails."""
+        call = _unpriced(sender, to, data)
+        call["gas"] = gas
+        with self._reading("call result"):
+            await self._eth.call(call, "latest", ccip_read_enabled=False)
 
     async def broadcast(self, raw: bytes) -> None:
         await self.request("eth_sendRawTransaction", [to_hex(raw)])
 
     async def subscribe(
-        self, addresses: Sequence[ChecksumAddress], notify: Callable[[], None]
+        self, addresses: Sequence[ChecksumAddress], notify: Callable[[Log | None], None]
     ) -> None:
-        """Call `notify` on each of these contracts' logs, until the connection ends."""
+        """Call `notify` on each of these contracts' logs, until the connection ends.
+
+        It gets None for one that is malformed, or that a reorg removed.
+        """
         if not isinstance(self._transport, WebSocketTransport):
             raise BadAnswer(f"{self.label} is not a websocket")
-        self._transport.on_notification = notify
+        self._transport.on_notification = lambda params: notify(_announced(params))
         await self.request("eth_subscribe", ["logs", {"address": list(addresses)}])
 
     async def wait_unsubscribed(self) -> None:
@@ -250,6 +256,16 @@ class _Provider(AsyncBaseProvider):
         return {"jsonrpc": "2.0", "id": 1, "result": await self._node.request(method, params)}
 
 
+def _unpriced(sender: ChecksumAddress | None, to: ChecksumAddress | None, data: bytes) -> TxParams:
+    """With fees set, a low balance would read as a failure of the call."""
+    call: TxParams = {"data": HexStr(to_hex(data))}
+    if sender:
+        call["from"] = sender
+    if to:
+        call["to"] = to
+    return call
+
+
 def _pinned(block: Block) -> BlockIdentifier:
     """EIP-1898, which web3 passes on but has no type for."""
     return cast("BlockIdentifier", {"blockHash": to_hex(block.hash)})
@@ -262,6 +278,22 @@ def _place(found: Any) -> Place:
         _natural(found["transactionIndex"]),
         _hash(found["transactionHash"]),
     )
+
+
+def _announced(params: Any) -> Log | None:
+    """Notifications do not pass through web3, so their hexadecimal is decoded here."""
+    with suppress(ValueError, TypeError, LookupError, AttributeError):
+        if not (raw := params["result"]).get("removed"):
+            return _log(
+                {key: int(raw[key], 16) for key in ("blockNumber", "transactionIndex")}
+                | {key: HexBytes(raw[key]) for key in ("blockHash", "transactionHash")}
+                | {"address": parse_address(raw["address"]), "topics": map(HexBytes, raw["topics"])}
+            )
+    return None
+
+
+def _log(found: Any) -> Log:
+    return Log(_place(found), found["address"], tuple(map(_hash, found["topics"])))
 
 
 def _natural(value: object, bits: int = 62) -> int:

@@ -1,7 +1,7 @@
 """Rebuilding a round's string from calldata. Only bytes that match its commitment are returned."""
 
 from collections.abc import AsyncIterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Final
 
 from watchtower.chain import abi
@@ -18,12 +18,15 @@ from watchtower.support.waiting import map_concurrently
 
 NO_LOG: Final = "no endpoint has the log of its update"
 _FETCHES_AT_ONCE: Final = 4
+_EARLY_BYTES: Final = 2**23
+_MOST_EARLY: Final = 128
 
 
 @dataclass(frozen=True, slots=True)
 class Rebuilder:
     history: History
     curve: Curve
+    _early_chunks: dict[bytes, bytes] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def contract(self) -> Contract:
@@ -72,8 +75,18 @@ class Rebuilder:
             raise outcome
         return outcome
 
+    async def prefetch(self, root: bytes, place: Place) -> None:
+        """Fetch a chunk ahead of its update. The oldest make way, as an update may never come."""
+        early = self._early_chunks
+        if root not in early:
+            early[root] = await self._chunk(root, place)
+        while (
+            len(early) * self.contract.shape.chunk_bytes > _EARLY_BYTES or len(early) > _MOST_EARLY
+        ):
+            del early[next(iter(early))]
+
     async def _chunks(self, roots: set[bytes], update: Place) -> dict[bytes, bytes]:
-        chunks: dict[bytes, bytes] = {}
+        chunks = {root: self._early_chunks.pop(root) for root in roots & self._early_chunks.keys()}
         failure: ChainError | None = None
 
         async def collect(publication: tuple[bytes, Place]) -> None:

@@ -43,7 +43,6 @@ class Log:
     place: Place
     address: ChecksumAddress
     topics: tuple[bytes, ...]
-    data: bytes
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,6 @@
 """Trying a call before paying for it."""
 
+import contextlib
 from typing import Final
 
 from eth_typing import ChecksumAddress
@@ -39,7 +40,13 @@ async def estimate_gas(pool: Pool, sender: ChecksumAddress | None, call: Call) -
 
 
 async def gas_limit_for(pool: Pool, sender: ChecksumAddress, call: Call) -> int:
-    """The estimate with a quarter of headroom, since the state may move before it is mined."""
+    """Enough gas, with a quarter of headroom, since the state may move before it is mined."""
+    if call.least_gas:
+        # An estimate runs the call many times. Once is enough to show that the least will do.
+        gas = min(call.least_gas, MAX_TRANSACTION_GAS)
+        with contextlib.suppress(ChainError):
+            await pool.ask(lambda n: n.rehearse(sender, call.to, call.data, gas * 4 // 5), sweeps=1)
+            return gas
     estimate = await estimate_gas(pool, sender, call)
     if estimate > MAX_TRANSACTION_GAS:
         raise Unsendable(

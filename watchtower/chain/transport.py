@@ -92,7 +92,7 @@ class WebSocketTransport:
         self._source = source
         self._connection: _Connection | None = None
         self._connecting = asyncio.Lock()
-        self.on_notification: Callable[[], None] = lambda: None
+        self.on_notification: Callable[[Any], None] = lambda _params: None
 
     async def request(self, method: str, params: Any) -> Any:
         async with self._connecting:
@@ -100,7 +100,7 @@ class WebSocketTransport:
                 socket = await self._session.ws_connect(
                     self._url, max_msg_size=MAX_REPLY_BYTES, heartbeat=_PING_SECONDS
                 )
-                self._connection = _Connection(socket, lambda: self.on_notification())
+                self._connection = _Connection(socket, lambda params: self.on_notification(params))
             connection = self._connection
         return _result(await connection.exchange(method, params), self._source)
 
@@ -117,7 +117,7 @@ class WebSocketTransport:
 
 class _Connection:
     def __init__(
-        self, socket: aiohttp.ClientWebSocketResponse[bool], notify: Callable[[], None]
+        self, socket: aiohttp.ClientWebSocketResponse[bool], notify: Callable[[Any], None]
     ) -> None:
         self._socket = socket
         self._notify = notify
@@ -154,7 +154,7 @@ class _Connection:
     def _dispatch(self, reply: dict[str, Any]) -> None:
         identifier = reply.get("id")
         if reply.get("method") == "eth_subscription":
-            self._notify()
+            self._notify(reply.get("params"))
         elif isinstance(identifier, int):
             future = self._waiting.get(identifier)
             if future and not future.done():

@@ -189,7 +189,7 @@ async def _old(node: Node, contract: Contract) -> str:
 async def _subscription(node: Node, contract: Contract, poll_seconds: float) -> str:
     if not node.can_subscribe:
         return f"none over HTTP, so it is polled every {poll_seconds:g} s"
-    await node.subscribe([contract.address], lambda: None)
+    await node.subscribe([contract.address], lambda _log: None)
     return "accepted"
 
 

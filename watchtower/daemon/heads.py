@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Final
 
@@ -12,7 +12,7 @@ from eth_typing import ChecksumAddress
 from watchtower.chain.errors import ChainError
 from watchtower.chain.node import Node
 from watchtower.chain.pool import Pool
-from watchtower.chain.records import Block, BlockId
+from watchtower.chain.records import Block, BlockId, Log
 from watchtower.support.waiting import Wakeup, backoff_seconds
 
 log = structlog.get_logger(__name__)
@@ -89,10 +89,14 @@ class Heads:
             self._choose(endpoint)
             await endpoint.wakeup.pause(self._pause_seconds(failures))
 
-    async def listen(self, endpoint: Endpoint, addresses: Sequence[ChecksumAddress]) -> None:
-        """A notification is never read: it only brings the next poll forward."""
+    async def listen(
+        self, endpoint: Endpoint, hints: Mapping[ChecksumAddress, Callable[[Log], None]]
+    ) -> None:
+        """A notification is never believed: it brings the next poll forward, and is a hint."""
 
-        def notify() -> None:
+        def notify(announced: Log | None) -> None:
+            if announced and announced.address in hints:
+                hints[announced.address](announced)
             endpoint.wakeup.wake()
             # A node may announce a block's logs just before it serves the block as its latest.
             asyncio.get_running_loop().call_later(_SECOND_LOOK_SECONDS, endpoint.wakeup.wake)
@@ -101,7 +105,7 @@ class Heads:
         while True:
             began = time.monotonic()
             try:
-                await endpoint.node.subscribe(addresses, notify)
+                await endpoint.node.subscribe(list(hints), notify)
             except ChainError as error:
                 if not failures:
                     log.warning("subscription_failed", cause=str(error))

@@ -107,6 +107,7 @@ def _make_sender(
 def _jobs(status: Status) -> Iterator[Coroutine[Any, Any, None]]:
     heads, watchers, pulse = status.shared.heads, status.watchers, status.pulse
     contracts = [watcher.view.contract for watcher in watchers]
+    hints = {each.view.contract.address: each.prefetcher.hear for each in watchers}
 
     def doubt_views() -> None:
         for watcher in watchers:
@@ -115,7 +116,7 @@ def _jobs(status: Status) -> Iterator[Coroutine[Any, Any, None]]:
     for endpoint in heads.endpoints:
         yield heads.poll(endpoint, partial(pulse.beat, f"polling of {endpoint.node.name}"))
         if endpoint.node.can_subscribe:
-            yield heads.listen(endpoint, [contract.address for contract in contracts])
+            yield heads.listen(endpoint, hints)
     if len(heads.endpoints) > 1:
         yield CrossCheck(heads, contracts, doubt_views).run()
     for watcher in watchers:

@@ -19,6 +19,7 @@ from watchtower.daemon.heads import Heads, Pin
 from watchtower.daemon.judge import Judge
 from watchtower.daemon.loops import Loop, Pulse
 from watchtower.daemon.metrics import Meters
+from watchtower.daemon.prefetch import Prefetcher
 from watchtower.daemon.records import Ceremony, Fraud, Judgement, Round, Standing
 from watchtower.daemon.store import Saved, Store
 from watchtower.daemon.view import View
@@ -64,8 +65,12 @@ class Watcher:
             sender.address if sender else None,
             saved.all(Fraud, address),
         )
-        self.challenger = sender and Challenger(
-            view, sender, shared.alerts, shared.meters, config.alerts.stuck_after_seconds
+        self.challenger = (
+            Challenger(
+                view, sender, shared.alerts, shared.meters, config.alerts.stuck_after_seconds
+            )
+            if sender
+            else None
         )
         self._judge = Judge(
             view, rebuilder, self.archive, shared.checker, shared.meters, self._round_changed
@@ -73,6 +78,7 @@ class Watcher:
         for each in view.rounds:
             each.judgement = self.archive.verdict_on(each.commitment)
 
+        self.prefetcher = Prefetcher(rebuilder)
         self.passes = Loop(f"ceremony {name}", self._pass, shared.heads.poll_seconds)
         self.reconciled_at = time.monotonic()
         # Searches of old logs and writes of strings are slow, and no challenge needs them.
@@ -89,6 +95,7 @@ class Watcher:
     async def run(self, pulse: Pulse) -> None:
         async with self._tasks:
             self._tasks.create_task(self._upkeep.run())
+            self._tasks.create_task(self.prefetcher.run())
             await self.passes.run(pulse)
 
     async def _pass(self) -> None:

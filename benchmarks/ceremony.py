@@ -1,0 +1,53 @@
+"""A ceremony on a local chain, for the benchmarks that need one."""
+
+import contextlib
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from typing import Final
+
+from benchmarks.inputs import spoil
+from watchtower.chain import transact
+from watchtower.chain.contract import Contract
+from watchtower.chain.history import History
+from watchtower.chain.rebuild import Rebuilder
+from watchtower.chain.records import Receipt
+from watchtower.chain.sender import Policy, Sender
+from watchtower.chain.survey import next_batch
+from watchtower.cli.anvil import funded_account, running_anvil
+from watchtower.cli.connect import connect
+from watchtower.curve import default_curve
+from watchtower.errors import WatchtowerError
+from watchtower.protocol.contribution import contribute, draw_secret
+from watchtower.protocol.string import Shape
+from watchtower.protocol.update import Update
+
+CURVE: Final = default_curve()
+
+
+@dataclass(frozen=True, slots=True)
+class Ceremony:
+    url: str
+    sender: Sender
+    contract: Contract
+
+    async def contribution(self, wrong_at: tuple[int, int] | None = None) -> Update:
+        """A new string on the last live round, perhaps with one wrong element."""
+        head = await self.contract.pool.head()
+        last = await self.contract.round(await self.contract.round_count(head), head)
+        batch = await next_batch(Rebuilder(History(self.contract), CURVE), last, head)
+        update = contribute(CURVE, batch, draw_secret(), draw_secret())
+        return Update(spoil(update.string, *wrong_at), update.signatures) if wrong_at else update
+
+    async def publish(self, update: Update) -> list[Receipt]:
+        return await transact.publish(self.sender, self.contract, CURVE, update)
+
+
+@contextlib.asynccontextmanager
+async def local_ceremony(rules: tuple[str, ...], shape: Shape) -> AsyncIterator[Ceremony]:
+    with running_anvil(*rules) as url:
+        async with connect(url) as pool:
+            sender = Sender(pool, await funded_account(pool), Policy())
+            address = (await transact.deploy(sender, shape)).contract
+            if address is None:
+                raise WatchtowerError("the deployment made no contract")
+            yield Ceremony(url, sender, await Contract.at(pool, address))
