@@ -32,6 +32,7 @@ demo: setup
 	$(BIN)/watchtower demo
 
 test: setup
+	@if command -v cargo >/dev/null; then cargo test --quiet --locked --manifest-path native/Cargo.toml; fi
 	$(PYTEST)
 
 lint: setup

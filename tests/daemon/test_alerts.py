@@ -31,6 +31,13 @@ def test_a_slow_receiver_delays_neither_the_challenge_nor_other_receivers(
     assert slow.offered
 
 
+def test_an_ordinary_word_in_a_url_is_not_masked_in_our_own_words(ceremony, receiver, watch):
+    watch(alerts={"webhooks": [f"http://a:b@{receiver.url[7:]}/watchtower/main"]})
+    ceremony.publish_bad()
+    message = receiver.wait("fraud_disproved")["message"]
+    assert message.startswith("Round 1 of main was disproved by this watchtower.")
+
+
 def test_an_alert_that_is_refused_holds_back_no_other(ceremony, receiver, watch):
     receiver.status = lambda alert: 400 if alert["kind"] == "fraud_detected" else 200
     watch()

@@ -141,6 +141,20 @@ def test_the_deployment_block_is_found_or_asked_for(devnet, proxy, make_daemon):
     assert min(int(query["fromBlock"], 16) for [query] in proxy.calls("eth_getLogs")) == 12
 
 
+def test_a_start_block_that_is_too_late_is_loud_and_can_be_taken_back(
+    ceremony, devnet, receiver, watch
+):
+    ceremony.publish()
+    devnet.mine(5)
+    daemon = watch(start_block=6, alerts={"could_not_check_after_seconds": 0.1})
+    assert "the search ends at block 6" in receiver.wait("could_not_check")["message"]
+    daemon.stop()
+    del daemon.ceremonies[0]["start_block"]
+    daemon.configure()
+    daemon.start().await_safe(1)
+    receiver.wait("could_not_check_recovered")
+
+
 @pytest.mark.parametrize("count", [1, 3])
 def test_an_idle_pass_costs_at_most_three_requests_for_a_ceremony(devnet, proxy, watch, count):
     ceremonies = [Ceremony.deploy(devnet) for _ in range(count)]

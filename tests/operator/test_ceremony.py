@@ -98,6 +98,21 @@ def test_a_batch_that_is_overtaken_is_lost_and_the_operator_starts_afresh(
     assert inclusion(ceremony, tmp_path / "a").round == 2
 
 
+def test_a_batch_outlives_a_rival_round_that_a_reorg_takes_back(
+    ceremony, devnet, make_operator, tmp_path
+):
+    operator = make_operator(confirmations=3).start()
+    contribute(operator.url, tmp_path / "a")
+    fork = devnet.snapshot()
+    ceremony.publish()
+    operator.wait("paused", cause="round 1 is waiting for confirmations")
+    devnet.revert(fork)
+    contribute(operator.url, tmp_path / "b")
+    ceremony.await_count(1)
+    assert inclusion(ceremony, tmp_path / "a").outcome == "included"
+    assert not operator.events("batch_lost")
+
+
 def test_it_does_not_build_on_an_ill_formed_round_even_a_buried_one(ceremony, make_operator):
     bad = ceremony.publish_bad()
     ceremony.publish()

@@ -1,6 +1,7 @@
 """Reading a ceremony's contract, always at a pinned block."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Final, Self
 
 from eth_typing import ChecksumAddress
@@ -87,18 +88,14 @@ class Contract:
 
     async def find_deployment_block(self) -> int:
         """Bisect on the contract's code, which takes a node that serves old state."""
-
-        async def bisect(node: Node) -> int:
-            absent, present = -1, (await node.block()).number
-            while present - absent > 1:
-                middle = (absent + present) // 2
-                if await node.code(self.address, middle):
-                    present = middle
-                else:
-                    absent = middle
-            return present
-
-        return await self.pool.ask(bisect)
+        absent, present = -1, (await self.pool.head()).number
+        while present - absent > 1:
+            middle = (absent + present) // 2
+            if await self.pool.ask(partial(Node.code, address=self.address, block_number=middle)):
+                present = middle
+            else:
+                absent = middle
+        return present
 
     async def _read(
         self, at: Block, words: int, only: Node | None, function: str, *arguments: object

@@ -18,7 +18,6 @@ PASSWORD_VARIABLE: Final = "WATCHTOWER_KEYSTORE_PASSWORD"  # noqa: S105 - a name
 PASSWORD_CREDENTIAL: Final = "keystore-password"  # noqa: S105 - a name
 
 _SECP256K1_ORDER: Final = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
-_LEAST_MASKED_PASSWORD_LENGTH: Final = 8
 
 
 def load_key(
@@ -65,8 +64,7 @@ def _password(password_file: Path | None) -> str:
             f"the keystore needs its password: give a password file, {PASSWORD_VARIABLE}, "
             f"or the systemd credential {PASSWORD_CREDENTIAL}"
         )
-    if len(password) >= _LEAST_MASKED_PASSWORD_LENGTH:
-        hide(password)
+    hide(password)
     return password
 
 

@@ -65,7 +65,7 @@ class Pool:
             self.nodes,
             key=lambda node: (
                 node in self.suspects,
-                max(now, self._avoid_until[node]),
+                max(now, self._avoid_until[node], node.quiet_until),
                 node is not self.preferred,
             ),
         )

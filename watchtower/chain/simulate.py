@@ -31,6 +31,8 @@ async def estimate_gas(pool: Pool, sender: ChecksumAddress | None, call: Call) -
     failures: list[ChainError] = []
     for node in pool.ranked():
         try:
+            if failures:
+                return await node.estimate_gas(sender, call.to, call.data)
             return await pool.ask(lambda n: n.estimate_gas(sender, call.to, call.data), only=node)
         except Reverted as error:
             failures.insert(0, WouldRevert(abi.error_name(error.data)))

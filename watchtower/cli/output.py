@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
 from watchtower.errors import WatchtowerError
-from watchtower.support.redact import redact
+from watchtower.support.redact import redact, redact_fully
 
 # Text from files, nodes and operators must never be read as markup.
 _out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
@@ -60,7 +60,7 @@ def reporting_errors(as_json: bool = False) -> Iterator[None]:
     except Exception as error:  # noqa: BLE001 - Python's own exit status, 1, would be a verdict
         cause = redact(" ".join(str(error).splitlines()))
         if not isinstance(error, WatchtowerError | OSError):
-            note(traceback.format_exc())
+            note(redact_fully(traceback.format_exc()))
             cause = f"a bug in watchtower ({type(error).__name__}): please report the lines above"
         note(f"error: {cause}", "red")
         finish(as_json, {"error": cause}, status=Exit.COULD_NOT_TELL)

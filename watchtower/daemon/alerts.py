@@ -46,6 +46,7 @@ class Kind(StrEnum):
         return "critical"
 
 
+CHALLENGE_KINDS: Final = (Kind.CHALLENGE_FAILING, Kind.CHALLENGE_STUCK)
 _LOG_LEVELS: Final = {"info": logging.INFO, "warning": logging.WARNING, "critical": logging.ERROR}
 
 

@@ -12,7 +12,7 @@ from watchtower.chain.records import Block, to_hex
 from watchtower.chain.sender import Sender, SpendingCapReached
 from watchtower.chain.submission import Call, Submission
 from watchtower.chain.transact import proof_call, proof_purpose
-from watchtower.daemon.alerts import About, Alerts, Kind
+from watchtower.daemon.alerts import CHALLENGE_KINDS, About, Alerts, Kind
 from watchtower.daemon.metrics import Meters
 from watchtower.daemon.records import Round, Standing
 from watchtower.daemon.view import View
@@ -88,7 +88,7 @@ class Challenger:
         if self._view.is_whole and not any(
             each.standing is Standing.ILL_FORMED for each in self._view.rounds
         ):
-            for kind in (Kind.CHALLENGE_FAILING, Kind.CHALLENGE_STUCK):
+            for kind in CHALLENGE_KINDS:
                 message = f"No round of {self._view.name} needs a proof any more."
                 self._alerts.end(kind, message, self._address)
 

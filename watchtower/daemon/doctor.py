@@ -23,7 +23,7 @@ from watchtower.daemon.alerts import Kind, make_alert
 from watchtower.daemon.config import CeremonyConfig, Config
 from watchtower.daemon.receivers import Receiver, make_receivers
 from watchtower.daemon.records import Chain
-from watchtower.daemon.startup import discover, identify_chain
+from watchtower.daemon.startup import bind, discover, identify_chain
 from watchtower.daemon.store import Saved
 from watchtower.daemon.wallet import proof_price_wei
 from watchtower.errors import WatchtowerError
@@ -141,7 +141,7 @@ async def _ceremonies_and_endpoints(config: Config, pool: Pool) -> AsyncIterator
 async def _ceremony(config: CeremonyConfig, pool: Pool, found: list[Contract]) -> Check:
     ceremony, head = await discover(config, pool), await pool.head()
     shape, name = ceremony.shape, f"ceremony {config.name}"
-    contract = Contract(pool, config.address, shape, ceremony.first_block)
+    contract = bind(config, ceremony, pool)
     found.append(contract)
     if not abi.is_our_code(await pool.ask(lambda node: node.code(config.address, head.number))):
         detail = f"{config.address} speaks the Lite-PoT ABI, but its code is not this contract's"
@@ -156,7 +156,7 @@ async def _ceremony(config: CeremonyConfig, pool: Pool, found: list[Contract]) -
                 name, Result.FAILED, detail, "Lower start_block to the deployment's block."
             )
     detail = (
-        f"n = {shape.n}, k = {shape.k}, from block {ceremony.first_block}, live rounds: {count}"
+        f"n = {shape.n}, k = {shape.k}, from block {contract.first_block}, live rounds: {count}"
     )
     return Check(name, Result.OK, detail)
 

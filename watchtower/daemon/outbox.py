@@ -21,6 +21,9 @@ class Outbox:
         self._letters = saved
         self._sequence = itertools.count(saved[-1].sequence + 1 if saved else 1)
         self._wakeups = {receiver.name: Wakeup() for receiver in receivers}
+        if receivers:
+            for letter in list(saved):
+                self._file(letter)  # the one receiver that it waited for may be gone
 
     def post(self, alert: Alert) -> None:
         if self.receivers:
@@ -63,11 +66,11 @@ class Outbox:
                     return False
                 delivered_all = False
             else:
-                self._delivered(receiver, letter)
+                letter.delivered_to.append(receiver.digest)
+                self._file(letter)
         return delivered_all
 
-    def _delivered(self, receiver: Receiver, letter: Letter) -> None:
-        letter.delivered_to.append(receiver.digest)
+    def _file(self, letter: Letter) -> None:
         if any(each.digest not in letter.delivered_to for each in self.receivers):
             self._store.put(letter)
         elif letter in self._letters:

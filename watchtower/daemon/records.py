@@ -35,7 +35,8 @@ class Checkpoint:
 class Ceremony:
     address: ChecksumAddress
     shape: Shape
-    first_block: int
+    deployment_block: int | None
+    """None if it was never searched for, because the configuration gave it."""
     trail: list[Checkpoint] = field(default_factory=list)
     """Oldest first, each an ancestor of the next. The last is the cursor."""
 

@@ -9,10 +9,10 @@ CREATE TABLE chain (
 );
 
 CREATE TABLE ceremonies (
-    address     TEXT      NOT NULL PRIMARY KEY,
-    shape       JSON TEXT NOT NULL,
-    first_block INTEGER   NOT NULL CHECK (first_block >= 0),
-    trail       JSON TEXT NOT NULL                  -- recent checkpoints; the last is the cursor
+    address          TEXT      NOT NULL PRIMARY KEY,
+    shape            JSON TEXT NOT NULL,
+    deployment_block INTEGER,                       -- NULL if the configuration gave it
+    trail            JSON TEXT NOT NULL             -- recent checkpoints; the last is the cursor
 );
 
 -- The live rounds as of the cursor. They change in the same transaction as the cursor does.

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 from collections.abc import Coroutine, Iterator
 from functools import partial
 from typing import Any
@@ -18,7 +19,7 @@ from watchtower.chain.sender import Policy, Sender
 from watchtower.chain.submission import Submission
 from watchtower.curve.interface import Curve
 from watchtower.daemon import systemd
-from watchtower.daemon.alerts import Alerts
+from watchtower.daemon.alerts import CHALLENGE_KINDS, Alerts
 from watchtower.daemon.config import Config
 from watchtower.daemon.crosscheck import CrossCheck
 from watchtower.daemon.gauges import Gauges
@@ -72,9 +73,9 @@ async def _assemble(config: Config, curve: Curve, stack: contextlib.AsyncExitSta
     alerts = Alerts(store, outbox, saved.all(Condition))
     checker = stack.enter_context(contextlib.closing(Worker("checker")))
     heads = Heads(pool, config.chain.poll_interval_seconds)
-    meters = Meters(subjects.ceremonies)
+    meters = Meters(each.name for each in config.ceremony)
     shared = Shared(config, curve, heads, store, alerts, meters, checker, sender)
-    watchers = [Watcher(name, each, shared, saved) for name, each in subjects.ceremonies.items()]
+    watchers = [Watcher(*each, shared, saved) for each in subjects.ceremonies.items()]
     wallet = Wallet(sender, heads, alerts, meters, config.wallet.min_proofs) if sender else None
 
     alerts.end_all_but(
@@ -82,6 +83,9 @@ async def _assemble(config: Config, curve: Curve, stack: contextlib.AsyncExitSta
         + ([node.name for node in pool.nodes] if len(pool.nodes) > 1 else [])
         + ([sender.address] if sender else [])
     )
+    if not sender:
+        for kind, each in itertools.product(CHALLENGE_KINDS, config.ceremony):
+            alerts.end(kind, "This watchtower no longer has a key.", each.address)
     return Status(shared, watchers, wallet, Monitor(shared, watchers), outbox, Pulse())
 
 

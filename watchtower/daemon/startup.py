@@ -1,12 +1,12 @@
 """Settles which chain and which contracts are watched, before anything is written."""
 
 import contextlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import structlog
 
 from watchtower.chain.contract import Contract
-from watchtower.chain.errors import BadAnswer, ChainError, NodeRefused, NoSuchContract, WrongChain
+from watchtower.chain.errors import ChainError, NoSuchContract, WrongChain
 from watchtower.chain.node import Node
 from watchtower.chain.pool import Pool
 from watchtower.daemon.config import CeremonyConfig, Config
@@ -21,7 +21,7 @@ log = structlog.get_logger(__name__)
 @dataclass(frozen=True, slots=True)
 class Subjects:
     chain: Chain
-    ceremonies: dict[str, Ceremony]
+    ceremonies: dict[CeremonyConfig, Ceremony]
 
 
 async def settle_subjects(config: Config, pool: Pool, saved: Saved) -> Subjects:
@@ -39,12 +39,7 @@ async def settle_subjects(config: Config, pool: Pool, saved: Saved) -> Subjects:
             raise
         log.warning("starting_without_chain", cause=str(error))
         chain = stored
-    ceremonies = {}
-    for each in config.ceremony:
-        ceremony = known.get(each.address) or await discover(each, pool)
-        if each.start_block is not None:
-            ceremony = replace(ceremony, first_block=each.start_block)
-        ceremonies[each.name] = ceremony
+    ceremonies = {c: await discover(c, pool, known.get(c.address)) for c in config.ceremony}
     return Subjects(chain, ceremonies)
 
 
@@ -73,20 +68,28 @@ async def identify_chain(config: Config, pool: Pool, stored: Chain | None) -> Ch
     return stored
 
 
-async def discover(config: CeremonyConfig, pool: Pool) -> Ceremony:
+async def discover(config: CeremonyConfig, pool: Pool, known: Ceremony | None = None) -> Ceremony:
+    """Ask the chain for whatever neither the configuration nor the state has."""
     try:
-        contract = await Contract.at(pool, config.address)
+        ceremony = known or Ceremony(
+            config.address, (await Contract.at(pool, config.address)).shape, None
+        )
     except NoSuchContract as error:
         raise NoSuchContract(f"ceremony {config.name}: {error}") from None
-    if config.start_block is not None:
-        return Ceremony(config.address, contract.shape, config.start_block)
-    try:
-        return Ceremony(config.address, contract.shape, await contract.find_deployment_block())
-    except (NodeRefused, BadAnswer) as error:
-        raise InputError(
-            f"ceremony {config.name}: set start_block to the block that deployed {config.address}, "
-            f"since no endpoint keeps the old state to find it in ({error})"
-        ) from None
+    if config.start_block is None and ceremony.deployment_block is None:
+        try:
+            ceremony.deployment_block = await bind(config, ceremony, pool).find_deployment_block()
+        except ChainError as error:
+            raise InputError(
+                f"ceremony {config.name}: set start_block to the block that deployed "
+                f"{config.address}, since no endpoint served the old state to find it in ({error})"
+            ) from None
+    return ceremony
+
+
+def bind(config: CeremonyConfig, ceremony: Ceremony, pool: Pool) -> Contract:
+    first_block = ceremony.deployment_block if config.start_block is None else config.start_block
+    return Contract(pool, ceremony.address, ceremony.shape, first_block or 0)
 
 
 async def _genesis_hash(pool: Pool) -> bytes | None:

@@ -4,7 +4,6 @@ import asyncio
 import time
 from dataclasses import dataclass
 
-from watchtower.chain.contract import Contract
 from watchtower.chain.history import History
 from watchtower.chain.rebuild import Rebuilder
 from watchtower.chain.sender import Sender
@@ -12,7 +11,7 @@ from watchtower.curve.interface import Curve
 from watchtower.daemon.alerts import Alerts
 from watchtower.daemon.archive import Archive
 from watchtower.daemon.challenger import Challenger
-from watchtower.daemon.config import Config
+from watchtower.daemon.config import CeremonyConfig, Config
 from watchtower.daemon.decide import duty, safe_round
 from watchtower.daemon.frauds import Frauds
 from watchtower.daemon.heads import Heads, Pin
@@ -21,6 +20,7 @@ from watchtower.daemon.loops import Loop, Pulse
 from watchtower.daemon.metrics import Meters
 from watchtower.daemon.prefetch import Prefetcher
 from watchtower.daemon.records import Ceremony, Fraud, Judgement, Round, Standing
+from watchtower.daemon.startup import bind
 from watchtower.daemon.store import Saved, Store
 from watchtower.daemon.view import View
 from watchtower.support.worker import Worker
@@ -41,10 +41,12 @@ class Shared:
 
 
 class Watcher:
-    def __init__(self, name: str, ceremony: Ceremony, shared: Shared, saved: Saved) -> None:
+    def __init__(
+        self, settings: CeremonyConfig, ceremony: Ceremony, shared: Shared, saved: Saved
+    ) -> None:
         config, store, sender = shared.config, shared.store, shared.sender
-        pool, address = shared.heads.pool, ceremony.address
-        contract = Contract(pool, address, ceremony.shape, ceremony.first_block)
+        pool, address, name = shared.heads.pool, ceremony.address, settings.name
+        contract = bind(settings, ceremony, pool)
         history = History(contract)
         rebuilder = Rebuilder(history, shared.curve)
         confirmations = config.chain.confirmations_on(pool.chain_id)

@@ -35,7 +35,9 @@ class Publisher:
         self._faults: dict[bytes, Fault | None] = {}
         self._rounds: list[LiveRound] = []
         """Round 0 and every live round, as last read."""
-        self._first_seen: dict[LiveRound, int] = {}
+        self._read_at: Block | None = None
+        self._overtaken: tuple[LiveRound, int] | None = None
+        """The round that ended the batch, and the block at which that was first seen."""
         sender.wanted = lambda _purpose, _head: desk.batch is not None and desk.batch.sealed
 
     async def run(self) -> None:
@@ -62,7 +64,7 @@ class Publisher:
         batch, last = self._desk.batch, self._rounds[-1]
         if batch is None or (batch.basis.base_round, batch.basis.vk_pre) != (last.number, last.vk):
             return await self._move_on(batch, head)
-        self._desk.obstacle = None
+        self._desk.obstacle = self._overtaken = None
         if sealed := await self._desk.seal_if_due():
             update = sealed.powers.update
             receipts = await publish(self._sender, self._contract, self._rebuilder.curve, update)
@@ -75,10 +77,12 @@ class Publisher:
         return sealed is not None
 
     async def _read_rounds(self, head: Block) -> None:
+        if head == self._read_at:
+            return
         last = await self._contract.round(await self._contract.round_count(head), head)
         if self._rounds[-1:] != [last] or self._desk.obstacle:
             self._rounds = [*await self._contract.rounds(range(last.number), head), last]
-            self._first_seen = {r: self._first_seen.get(r, head.number) for r in self._rounds}
+        self._read_at = head
 
     async def _unsound_round(self, head: Block) -> str | None:
         unknown = [each for each in self._rounds[1:] if each.commitment not in self._faults]
@@ -98,7 +102,9 @@ class Publisher:
         successor = None
         if batch and batch.keys:
             successor = self._rounds[min(batch.basis.base_round + 1, len(self._rounds) - 1)]
-            if head.number - self._first_seen[successor] + 1 < self._confirmations:
+            if not self._overtaken or self._overtaken[0] != successor:
+                self._overtaken = (successor, head.number)
+            if head.number - self._overtaken[1] + 1 < self._confirmations:
                 self._block(f"round {successor.number} is waiting for confirmations")
                 return False
         published = bool(batch and successor and self._is_round_of(batch, successor))

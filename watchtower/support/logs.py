@@ -7,7 +7,7 @@ from typing import Literal
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
-from watchtower.support.redact import redact
+from watchtower.support.redact import redact, redact_fully
 
 LogFormat = Literal["auto", "json", "console"]
 
@@ -42,7 +42,6 @@ def configure_logging(level: str = "info", style: LogFormat = "auto") -> None:
         structlog.stdlib.ProcessorFormatter(
             foreign_pre_chain=common,
             processors=[
-                structlog.stdlib.ProcessorFormatter.remove_processors_meta,
                 _redact_values,
                 renderer,
             ],
@@ -57,7 +56,12 @@ def configure_logging(level: str = "info", style: LogFormat = "auto") -> None:
 
 
 def _redact_values(_logger: WrappedLogger, _method: str, event: EventDict) -> EventDict:
-    return {
-        key: value if value is None or isinstance(value, int | float) else redact(str(value))
-        for key, value in event.items()
-    }
+    ours = event["_from_structlog"]
+
+    def redacted(key: str, value: object) -> object:
+        if value is None or isinstance(value, int | float):
+            return value
+        is_foreign = key == "exception" or (key == "event" and not ours)
+        return redact_fully(str(value)) if is_foreign else redact(str(value))
+
+    return {key: redacted(key, value) for key, value in event.items() if not key.startswith("_")}

@@ -10,21 +10,42 @@ from typing import Final
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 _MASK: Final = "[redacted]"
-_LEAST_TOKEN_LENGTH: Final = 8
-"""Shorter parts of a URL (`v3`, `hook`) are ordinary words, and masking them garbles messages."""
+_LEAST_PART_LENGTH: Final = 4
+_LEAST_DISTINCT_LENGTH: Final = 16
+"""A shorter secret may be an ordinary word, which our own messages have a right to use."""
 _MAX_FOREIGN_LENGTH: Final = 200
 
-_secrets: set[str] = set()
-_pattern: re.Pattern[str] | None = None
+
+class _Secrets:
+    def __init__(self) -> None:
+        self._texts: set[str] = set()
+        self._pattern: re.Pattern[str] | None = None
+
+    def add(self, text: str) -> None:
+        self._texts.add(text)
+        longest_first = sorted(self._texts, key=len, reverse=True)
+        self._pattern = re.compile("|".join(map(_as_pattern, longest_first)), re.IGNORECASE)
+
+    def mask(self, text: str) -> str:
+        return self._pattern.sub(_MASK, text) if self._pattern else text
+
+
+def _as_pattern(secret: str) -> str:
+    """A very short one is masked only where it stands alone, or no word would be left whole."""
+    escaped = re.escape(secret)
+    return escaped if len(secret) >= 2 * _LEAST_PART_LENGTH else rf"(?<!\w){escaped}(?!\w)"
+
+
+_all: Final = _Secrets()
+_distinct: Final = _Secrets()
 
 
 def hide(secret: str) -> None:
     """Mask this text, in any letter case, from now on."""
-    global _pattern
-    if secret and secret not in _secrets:
-        _secrets.add(secret)
-        longest_first = sorted(_secrets, key=len, reverse=True)
-        _pattern = re.compile("|".join(map(re.escape, longest_first)), re.IGNORECASE)
+    if secret:
+        _all.add(secret)
+    if len(secret) >= _LEAST_DISTINCT_LENGTH:
+        _distinct.add(secret)
 
 
 def hide_url(url: str) -> None:
@@ -35,16 +56,15 @@ def hide_url(url: str) -> None:
         hide(url)
         return
     user, password = unquote(parts.username or ""), unquote(parts.password or "")
-    tokens = [
+    for part in (
         user,
         *parts.path.split("/"),
         *(value or name for name, value in parse_qsl(parts.query, keep_blank_values=True)),
         *(parts.hostname or "").split(".")[:-2],
-    ]
-    for token in tokens:
-        if len(token) >= _LEAST_TOKEN_LENGTH:
-            hide(token)
-            hide(unquote(token))
+    ):
+        if len(part) >= _LEAST_PART_LENGTH:
+            hide(part)
+            hide(unquote(part))
     if user or password:
         hide(parts.password or "")
         hide(password)
@@ -54,13 +74,17 @@ def hide_url(url: str) -> None:
 
 
 def redact(text: str) -> str:
-    return _pattern.sub(_MASK, text) if _pattern else text
+    """For our own words: masks what could be nothing but a secret."""
+    return _distinct.mask(text)
+
+
+def redact_fully(text: str) -> str:
+    """For anyone else's words: masks whatever might be a secret."""
+    return _all.mask(text)
 
 
 def foreign(text: object) -> str:
     """Somebody else's words as one short, printable line with no secret in it."""
-    printable = "".join(
-        character if character.isprintable() else " " for character in redact(str(text))[:4096]
-    )
-    line = " ".join(printable.split())
+    start = redact_fully(str(text)[:8192])[:1024]
+    line = " ".join("".join(c if c.isprintable() else " " for c in start).split())
     return line if len(line) <= _MAX_FOREIGN_LENGTH else line[: _MAX_FOREIGN_LENGTH - 1] + "…"
