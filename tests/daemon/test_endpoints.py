@@ -63,6 +63,27 @@ def test_an_endpoint_that_hides_a_round_is_found_out(
     receiver.wait("endpoint_disagrees_recovered")
 
 
+def test_an_endpoint_far_ahead_on_another_fork_is_found_out(
+    ceremony, proxy, start_anvil, receiver, watch
+):
+    fork = start_anvil()
+    fork.mine(100)
+    ceremony.publish_bad()
+    watch(rpc=[proxy.url, fork.url], start_block=0)
+    assert "rpc2" in receiver.wait("endpoint_disagrees")["message"]
+    ceremony.await_count(0)
+
+
+def test_fields_that_it_does_not_need_cannot_blind_it(ceremony, proxy, receiver, watch):
+    sealed = {"extraData": "0x" + "ab" * 97}
+    proxy.edit("eth_getBlockByNumber", lambda block: block and block | sealed)
+    odd = {"r": "0x" + "ab" * 40, "authorizationList": [{"yParity": "odd"}]}
+    proxy.edit("eth_getTransactionByBlockHashAndIndex", lambda transaction: transaction | odd)
+    ceremony.publish_bad()
+    watch()
+    receiver.wait("fraud_disproved")
+
+
 def test_logs_and_a_broadcast_that_one_endpoint_swallows_come_from_another(
     ceremony, proxy, second, receiver, watch
 ):

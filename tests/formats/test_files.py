@@ -117,6 +117,8 @@ def test_a_wrong_point_is_found(judge, content, fault):
         (EXPORT + b"{}", "not valid JSON"),
         (b'{"name": "a package"}', "not an exported string"),
         (export_with(version=2, g1="anything"), "version 2"),
+        (export_with(version="1"), "version '1'"),
+        (EXPORT.replace(b"bn254", b"\xe9"), "save it as UTF-8"),
         (export_with(n=5), 'n = 5, and "g1" has 4'),
         (export_with(g2=[]), 'no "g2" elements'),
         (export_with(g1=["0x00"]), 'element 1 of "g1"'),

@@ -55,7 +55,8 @@ class Node:
     ) -> None:
         url = checked_url(url, SCHEMES)
         self.name = name
-        self.label = f"{name} ({public_host(url)})"
+        self.host = public_host(url)
+        self.label = f"{name} ({self.host})"
         self.expected_chain_id: int | None = None
         self.requests = 0
         self.errors: Counter[str] = Counter()
@@ -109,17 +110,21 @@ class Node:
     async def block(self, number: int | None = None) -> Block:
         """A block of the node's present chain, by default the latest."""
         with self._reading("latest block" if number is None else f"block {number}"):
-            block = await self._eth.get_block("latest" if number is None else number)
-            base_fee = block.get("baseFeePerGas")
-            if number not in (None, block["number"]):
-                raise ValueError
-            return Block(
-                _natural(block["number"]),
-                _hash(block["hash"]),
-                _hash(block["parentHash"]),
-                _natural(block["timestamp"]),
-                None if base_fee is None else _wei(base_fee),
+            # web3 decodes every field, and refuses the long ones of proof-of-authority chains.
+            tag = "latest" if number is None else hex(number)
+            if (raw := await self.request("eth_getBlockByNumber", [tag, False])) is None:
+                raise BlockNotFound(tag)
+            base_fee = raw.get("baseFeePerGas")
+            block = Block(
+                _natural(int(raw["number"], 16)),
+                _hash(HexBytes(raw["hash"])),
+                _hash(HexBytes(raw["parentHash"])),
+                _natural(int(raw["timestamp"], 16)),
+                None if base_fee is None else _wei(int(base_fee, 16)),
             )
+            if number not in (None, block.number):
+                raise ValueError
+            return block
 
     async def call(self, to: ChecksumAddress, data: bytes, at: Block) -> bytes:
         with self._reading("call result"):
@@ -151,10 +156,11 @@ class Node:
     async def calldata(self, place: Place) -> bytes:
         """By block hash and index, which works after the node has dropped its index of hashes."""
         with self._reading(f"transaction {to_hex(place.transaction)}"):
-            found = await self._eth.get_transaction_by_block(
-                HexBytes(place.block_hash), place.index
-            )
-            return bytes(found["input"])
+            # The other fields are the sender's to choose, so no decoder may get to fail on them.
+            where = [to_hex(place.block_hash), hex(place.index)]
+            if (raw := await self.request("eth_getTransactionByBlockHashAndIndex", where)) is None:
+                raise TransactionNotFound(where[0])
+            return bytes.fromhex(raw["input"].removeprefix("0x"))
 
     async def receipt(self, transaction: bytes) -> Receipt | None:
         with self._reading("receipt"):

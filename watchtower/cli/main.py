@@ -8,7 +8,7 @@ import io
 import sys
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -23,6 +23,16 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+def _amount(description: str) -> Any:
+    def check(value: float | None) -> float | None:
+        if value is not None and not 0 < value <= 10**9:
+            raise typer.BadParameter("it must be above 0, and at most 10^9")
+        return value
+
+    return Option(metavar="NUMBER", callback=check, help=description)
+
 
 _KEY = "Signing key (or WATCHTOWER_PRIVATE_KEY)"
 
@@ -43,7 +53,7 @@ PasswordFile = Annotated[
 KeyFile = Annotated[
     Path | None, Option(metavar="FILE", help="A key in hexadecimal.", rich_help_panel=_KEY)
 ]
-FeeCeiling = Annotated[float, Option(min=1e-9, max=1e9, help="The most to bid for a unit of gas.")]
+FeeCeiling = Annotated[float, _amount("The most to bid for a unit of gas.")]
 
 
 def main() -> None:
@@ -224,9 +234,9 @@ def operator(
         int, Option(metavar="M", min=1, max=10_000, help="Contributions in a full batch.")
     ],
     batch_wait_seconds: Annotated[
-        float, Option(min=0, help="Publish this long after a batch's first contribution.")
+        float, _amount("Publish this long after a batch's first contribution.")
     ] = 300,
-    turn_seconds: Annotated[float, Option(min=1, help="The length of a turn.")] = 120,
+    turn_seconds: Annotated[float, _amount("The length of a turn.")] = 120,
     confirmations: Annotated[
         int | None,
         Option(
@@ -237,9 +247,7 @@ def operator(
     password_file: PasswordFile = None,
     key_file: KeyFile = None,
     fee_ceiling_gwei: FeeCeiling = 500,
-    daily_cap_eth: Annotated[
-        float | None, Option(min=0, max=1e9, help="The most to spend in 24 hours.")
-    ] = None,
+    daily_cap_eth: Annotated[float | None, _amount("The most to spend in 24 hours.")] = None,
 ) -> None:
     """Collect contributions, and publish them in batches, until stopped."""
     from watchtower.cli import services

@@ -1,8 +1,9 @@
 """Compares the endpoints' answers at one height, to find one that disagrees."""
 
 import asyncio
+import itertools
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Final
 
@@ -11,7 +12,8 @@ from watchtower.chain.errors import ChainError
 from watchtower.chain.node import Node
 from watchtower.daemon.heads import Endpoint, Heads
 
-_POLLS_BETWEEN_CHECKS: Final = 15
+_POLLS_PER_TICK: Final = 2
+_TICKS_BETWEEN_CHECKS: Final = 8
 _RECENT_STATE_BLOCKS: Final = 32
 """Only an archive node serves older state."""
 _STRIKES: Final = 2
@@ -22,12 +24,26 @@ _STRIKES: Final = 2
 class Testimony:
     block_hash: bytes
     last_rounds: tuple[LiveRound, ...]
+    """Empty if it could not read the contracts there."""
 
 
-def credible(testimonies: Sequence[Testimony]) -> Testimony:
-    """The majority's. A tie goes to more rounds: a round can be checked, and its absence cannot."""
-    votes = Counter(testimonies)
-    return max(votes, key=lambda each: (votes[each], sum(r.number for r in each.last_rounds)))
+def dissenters(heard: Mapping[Endpoint, Testimony]) -> set[Endpoint]:
+    """Those that contradict the majority.
+
+    A tie goes to more rounds, since a round can be checked and its absence cannot, and then to the
+    endpoint that is listed first.
+    """
+    forks = Counter(each.block_hash for each in heard.values())
+    states = Counter(each for each in heard.values() if each.last_rounds)
+    truth = max(
+        heard.values(),
+        key=lambda t: (forks[t.block_hash], states[t], sum(r.number for r in t.last_rounds)),
+    )
+    return {
+        endpoint
+        for endpoint, each in heard.items()
+        if each.block_hash != truth.block_hash or (each.last_rounds and each != truth)
+    }
 
 
 class CrossCheck:
@@ -40,42 +56,50 @@ class CrossCheck:
         self._strikes: Counter[Endpoint] = Counter()
 
     async def run(self) -> None:
-        while True:
+        followed = None
+        for tick in itertools.count():
+            await asyncio.sleep(_POLLS_PER_TICK * self._heads.poll_seconds)
             in_doubt = any(0 < strikes < _STRIKES for strikes in self._strikes.values())
-            polls = 2 if in_doubt else _POLLS_BETWEEN_CHECKS
-            await asyncio.sleep(polls * self._heads.poll_seconds)
-            await self._compare()
+            before, followed = followed, self._heads.pool.preferred
+            if in_doubt or followed is not before or tick % _TICKS_BETWEEN_CHECKS == 0:
+                await self._compare()
 
     async def _compare(self) -> None:
-        if self._heads.pin is None:
+        heights = [each.height for each in self._heads.endpoints if each.height >= 0]
+        if len(heights) < 2:
             return
-        oldest = max(0, self._heads.pin.block.number - _RECENT_STATE_BLOCKS)
-        endpoints = [each for each in self._heads.endpoints if each.height >= oldest]
-        if len(endpoints) < 2:
-            return
-        height = min(each.height for each in endpoints)
-        answers = await asyncio.gather(*(self._hear(each.node, height) for each in endpoints))
-        heard = {each: answer for each, answer in zip(endpoints, answers, strict=True) if answer}
-        if len(heard) < 2:
-            return
-        truth = credible(list(heard.values()))
-        for endpoint, testimony in heard.items():
-            self._strikes[endpoint] = 0 if testimony == truth else self._strikes[endpoint] + 1
+        # One that is far behind is compared too, but must not keep the rest to old state.
+        recent = [height for height in heights if height >= max(heights) - _RECENT_STATE_BLOCKS]
+        compared, wrong = set[Endpoint](), set[Endpoint]()
+        for height in {min(heights), min(recent)}:
+            if len(heard := await self._hear_all(height)) > 1:
+                compared |= heard.keys()
+                wrong |= dissenters(heard)
+        for endpoint in compared:
+            self._strikes[endpoint] = self._strikes[endpoint] + 1 if endpoint in wrong else 0
             if not 0 < self._strikes[endpoint] < _STRIKES:
-                endpoint.disagrees = testimony != truth
+                endpoint.disagrees = endpoint in wrong
         pool = self._heads.pool
         suspects = frozenset(each.node for each in self._heads.endpoints if each.disagrees)
         new_suspects, pool.suspects = suspects - pool.suspects, suspects
         if new_suspects:
             self._on_liar()
 
+    async def _hear_all(self, height: int) -> dict[Endpoint, Testimony]:
+        endpoints = [each for each in self._heads.endpoints if each.height >= height]
+        answers = await asyncio.gather(*(self._hear(each.node, height) for each in endpoints))
+        return {each: answer for each, answer in zip(endpoints, answers, strict=True) if answer}
+
     async def _hear(self, node: Node, height: int) -> Testimony | None:
         try:
             block = await node.block(height)
+        except ChainError:
+            return None
+        try:
             last_rounds = [
                 await contract.round(await contract.round_count(block, node), block, node)
                 for contract in self._contracts
             ]
         except ChainError:
-            return None
+            last_rounds = []
         return Testimony(block.hash, tuple(last_rounds))

@@ -162,7 +162,7 @@ async def _ceremony(config: CeremonyConfig, pool: Pool, found: list[Contract]) -
 
 
 async def _head(node: Node) -> str:
-    return f"{node.label} is at block {(await node.block()).number}"
+    return f"{node.host} is at block {(await node.block()).number}"
 
 
 async def _logs(node: Node, contract: Contract) -> str:

@@ -46,11 +46,12 @@ def read_export(file: BinaryIO, spool: IO[bytes], curve: Curve) -> StringFile:
     """Parse the file once, and keep its elements in `spool`, as they may not fit in memory."""
     try:
         header, runs = _read_members(_events(file), spool)
-    except (ijson.JSONError, UnicodeError) as error:
+    except UnicodeError:
+        raise FormatError("it is not UTF-8 or UTF-16 text: save it as UTF-8") from None
+    except ijson.JSONError as error:
         cut_off = "premature EOF" in str(error) or "Incomplete" in str(error)
-        raise FormatError(
-            "it is truncated: the JSON ends early" if cut_off else "it is not valid JSON"
-        ) from None
+        cause = f"it is not valid JSON ({foreign(str(error).splitlines()[0])})"
+        raise FormatError("it is truncated: the JSON ends early" if cut_off else cause) from None
 
     _check_identity(header, complete=True)
     for key, size in (("g1", "n"), ("g2", "k")):
@@ -58,7 +59,7 @@ def read_export(file: BinaryIO, spool: IO[bytes], curve: Curve) -> StringFile:
             raise FormatError(f'it has no "{key}" elements')
         if header.get(size, runs[key].count) != runs[key].count:
             raise FormatError(
-                f'it says {size} = {foreign(header[size])}, and "{key}" has {runs[key].count}'
+                f'it says {size} = {foreign(repr(header[size]))}, and "{key}" has {runs[key].count}'
             )
     stated = header.get("commitment")
     if stated is None or str(stated).lower() == _commitment(curve, runs["g1"], runs["g2"]):
@@ -91,7 +92,7 @@ def _check_identity(header: Mapping[str, Any], complete: bool) -> None:
         raise FormatError(f'it is JSON, but not an exported string: "format" is not "{FORMAT}"')
     if (complete or "version" in header) and header.get("version") != VERSION:
         raise FormatError(
-            f"it is an export of version {foreign(header.get('version'))}, "
+            f"it is an export of version {foreign(repr(header.get('version')))}, "
             f"and this release reads version {VERSION}"
         )
     if header.get("curve", "bn254") != "bn254":

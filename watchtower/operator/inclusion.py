@@ -5,12 +5,15 @@ reasons for a no.
 """
 
 import asyncio
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 
 from watchtower.chain.contract import LiveRound
+from watchtower.chain.errors import ChainError
+from watchtower.chain.history import History
 from watchtower.chain.rebuild import Rebuilder
 from watchtower.chain.records import Block
 from watchtower.chain.survey import require_signed, survey
@@ -174,15 +177,27 @@ async def _find_round(curve: Curve, claim: _Claim, rounds: Sequence[_Seen]) -> I
 async def _was_voided(rebuilder: Rebuilder, claim: _Claim, head: Block) -> bool:
     """Whether a disproved round in the batch's place had the listed keys."""
     history, number = rebuilder.history, claim.receipt.basis.base_round + 1
-    for proof in reversed(await history.find_disproofs(0, head.number)):
+    first = await _earliest_block(history, number - 1, head)
+    for proof in reversed(await history.find_disproofs(first, head.number)):
         if proof.round == number:
             voided = LiveRound(number, proof.commitment, G1_GENERATOR)
-            places = await history.find_updates([voided], 0, proof.place.block_number)
+            places = await history.find_updates([voided], first, proof.place.block_number)
             if voided in places:
                 call = await rebuilder.update_call(voided, places[voided])
                 if call.signatures.vk_cur == claim.total:
                     return True
     return False
+
+
+async def _earliest_block(history: History, base_round: int, head: Block) -> int:
+    """Where a search for a round's successors may stop, short of the start of the chain."""
+    contract = history.contract
+    if number := min(base_round, await contract.round_count(head)):
+        places = await history.find_updates([await contract.round(number, head)], 0, head.number)
+        return min((place.block_number for place in places.values()), default=0)
+    with contextlib.suppress(ChainError):
+        return await contract.find_deployment_block()
+    return 0
 
 
 def _explain_absence(claim: _Claim, rounds: Sequence[_Seen]) -> Inclusion:
