@@ -143,3 +143,18 @@ def test_no_gas_limit_voids_an_honest_round(start_anvil, hardfork, position):
     refusals = {ceremony.refusal(calldata, gas=gas) for gas in limits}
     assert None not in refusals
     assert {"PrecompileFailed", "NoFraud"} <= refusals
+
+
+def test_the_real_pairing_never_gets_less_gas_than_the_rehearsal_took(ceremony, devnet, honest):
+    """At today's prices a starved proof dies anyway. This is what holds if a fork raises them."""
+    call = {"to": ceremony.address, "data": f"0x{ceremony.proof(1, honest, 2, 2).hex()}"}
+    lengths = set()
+    for gas in range(150_000, 310_000, 2003):
+        trace = devnet.rpc(
+            "debug_traceCall", call | {"gas": hex(gas)}, "latest", {"tracer": "callTracer"}
+        )
+        pairings = [each for each in trace.get("calls", []) if int(each["to"], 16) == 8]
+        lengths.add(len(pairings))
+        if len(pairings) == 2:
+            assert int(pairings[1]["gas"], 16) >= int(pairings[0]["gasUsed"], 16) == 113_000
+    assert lengths == {1, 2}
