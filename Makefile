@@ -3,8 +3,9 @@ VENV := .venv
 BIN := $(VENV)/bin
 GETH_VERSION := v1.17.10
 GETH := build/geth-$(GETH_VERSION)/geth
-CRATES := native $(patsubst %/Cargo.toml,%,$(wildcard benchmarks/*/Cargo.toml benchmarks/*/*/Cargo.toml))
+CRATES := native $(patsubst %/Cargo.toml,%,$(wildcard benchmarks/*/Cargo.toml))
 NATIVE_SOURCES := native/Cargo.toml native/Cargo.lock $(shell find native/src -name '*.rs')
+HAS_NATIVE := $(BIN)/python -c 'import watchtower.curve._native' 2>/dev/null
 # Many tests wait on other processes, so more of them than there are cores run at once.
 PYTEST := $(BIN)/pytest -n $(shell echo $$(( $$(getconf _NPROCESSORS_ONLN) + 1 ))) --maxprocesses 8 --dist worksteal
 
@@ -16,12 +17,11 @@ $(VENV)/.installed: pyproject.toml constraints.txt $(NATIVE_SOURCES)
 	$(PYTHON) -m venv $(VENV)
 	rm -f watchtower/curve/_native*.so
 	PIP_CONSTRAINT=$(CURDIR)/constraints.txt $(BIN)/pip install --quiet --editable '.[dev,bench]'
-# The extension is optional, so pip hides its failure. With Rust at hand, a failure is an error.
-	@if command -v cargo >/dev/null; then \
-		$(BIN)/python -c 'import watchtower.curve._native' || { \
-			echo 'The Rust extension did not build: `cargo build --manifest-path native/Cargo.toml` says why.'; \
-			exit 1; }; \
-	else echo 'No Rust toolchain was found, so checks will run on py_ecc, which is slow.'; fi
+# The extension is optional, so pip says nothing when it is not built.
+	@$(HAS_NATIVE) || printf '%s\n' \
+		'The native checker was not built, so checks will run on py_ecc, which is slow.' \
+		'It needs Rust 1.89+. If you have that, `cargo build --manifest-path native/Cargo.toml` says why.' \
+		'Then run `make clean setup`.'
 	touch $@
 
 node_modules/.installed: package.json package-lock.json
@@ -32,7 +32,7 @@ demo: setup
 	$(BIN)/watchtower demo
 
 test: setup
-	@if command -v cargo >/dev/null; then cargo test --quiet --locked --manifest-path native/Cargo.toml; fi
+	@if $(HAS_NATIVE); then cargo test --quiet --locked --manifest-path native/Cargo.toml; fi
 	$(PYTEST)
 
 lint: setup

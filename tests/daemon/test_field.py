@@ -189,6 +189,7 @@ def test_09_both_fees_rise_and_each_attempt_is_stored_first(ceremony, devnet, pr
     proxy.on("eth_sendRawTransaction", inspect)
     devnet.automine(False)
     daemon.start().wait("transaction_signed", nonce=0, attempt=4)
+    eventually(lambda: len(devnet.pool(daemon.account.address)) == 2)
 
     sent = dict.fromkeys(params[0] for params in proxy.calls("eth_sendRawTransaction"))
     decoded = [TypedTransaction.from_bytes(HexBytes(raw)).as_dict() for raw in sent]
