@@ -12,7 +12,6 @@ SEED = int(os.environ.get("CHAOS_SEED", "1"))
 
 
 def test_a_short_game(devnet, proxy, receiver, make_daemon):
-    devnet.mine(10)
     game = Game(devnet, proxy, receiver, make_daemon, ceremonies=3, seed=SEED)
     game.play(rounds=60, kills=4)
     game.finish()
@@ -23,7 +22,6 @@ def test_a_short_game(devnet, proxy, receiver, make_daemon):
 @pytest.mark.timeout(3600)
 def test_a_long_game_keeps_memory_and_open_files_flat(devnet, proxy, receiver, make_daemon, capsys):
     """The kills come first, since each one would hide a leak."""
-    devnet.mine(10)
     game = Game(devnet, proxy, receiver, make_daemon, ceremonies=10, seed=SEED)
     game.play(rounds=400, kills=20)
     for _ in range(20):

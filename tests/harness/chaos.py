@@ -52,6 +52,7 @@ class Game:
             wallet={"replace_after_seconds": 1, "daily_cap_eth": 1000},
         )
         devnet.fund(self.daemon.account.address, 1000)
+        devnet.mine(10)  # so that no reorg reaches the deployments
         self.bad = {}
         """commitment -> (string, first fault)"""
         self.moves = Counter()
