@@ -62,15 +62,21 @@ class Game:
 
     def play(self, rounds, kills):
         """Publish this many rounds, with other moves between them."""
-        doomed = set(self.dice.sample(range(rounds), kills))
+
+        def turns(count):
+            return set(self.dice.sample(range(rounds), count))
+
+        bad, doomed = turns(rounds // 4), turns(kills)
+        others = {
+            self._reorg: turns(rounds // 7),
+            self._fee_spike: turns(rounds // 20),
+            self._rival: turns(rounds // 7),
+        }
         for turn in range(rounds):
             ceremony = self.dice.choice(self.ceremonies)
-            self._move(
-                self._bad_round if self.dice.random() < 0.25 else self._honest_round, ceremony
-            )
-            for move, chance in ((self._reorg, 0.15), (self._fee_spike, 0.05), (self._rival, 0.15)):
-                if self.dice.random() < chance:
-                    self._move(move, ceremony)
+            self._move(self._bad_round if turn in bad else self._honest_round, ceremony)
+            for move in (move for move, when in others.items() if turn in when):
+                self._move(move, ceremony)
             time.sleep(self.dice.uniform(0, 0.25))
             if turn in doomed:
                 self._move(self._kill, ceremony)
