@@ -29,6 +29,15 @@ def test_it_fails_over_and_says_so(ceremony, proxy, second, receiver, watch, out
     receiver.wait("endpoint_unreachable_recovered")
 
 
+def test_a_poll_that_hangs_past_the_limit_is_alerted_once(proxy, second, watch):
+    daemon = watch(rpc=[proxy.url, second.url], chain={"request_timeout_seconds": 3}, alerts=QUICK)
+    eventually(lambda: all(each["up"] for each in daemon.status()["endpoints"]))
+    second.hang()
+    daemon.wait("endpoint_failed")
+    assert len(daemon.events("endpoint_unreachable")) == 1
+    assert not daemon.events("endpoint_unreachable_recovered")
+
+
 def test_an_endpoint_that_lags_is_noticed_and_passed_over(
     ceremony, devnet, proxy, second, receiver, watch
 ):

@@ -95,6 +95,7 @@ class Monitor:
         if now - endpoint.answered_at > self._silence_seconds:
             cause = endpoint.failure or f"{label}: no answer yet"
             alerts.begin(Kind.ENDPOINT_UNREACHABLE, f"{cause}.", subject=name)
+            return  # while its poll hangs, it still has the height of its last answer
         if endpoint.height < 0:
             return
         alerts.end(Kind.ENDPOINT_UNREACHABLE, f"{label} answers again.", name)
