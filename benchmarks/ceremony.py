@@ -33,7 +33,7 @@ class Ceremony:
     async def contribution(self, wrong_at: tuple[int, int] | None = None) -> Update:
         """A new string on the last live round, perhaps with one wrong element."""
         head = await self.contract.pool.head()
-        last = await self.contract.round(await self.contract.round_count(head), head)
+        last = await self.contract.last_round(head)
         batch = await next_batch(Rebuilder(History(self.contract), CURVE), last, head)
         update = contribute(CURVE, batch, draw_secret(), draw_secret())
         return Update(spoil(update.string, *wrong_at), update.signatures) if wrong_at else update

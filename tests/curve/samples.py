@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import cache
 
+import pytest
 from hypothesis import settings
 from py_ecc.fields import optimized_bn128_FQ2 as Fq2
 from py_ecc.optimized_bn128 import optimized_curve as ecc
@@ -20,6 +21,8 @@ from watchtower.curve.twist import square_root
 REFERENCE = ReferenceCurve()
 GENERATORS = {1: G1_GENERATOR, 2: G2_GENERATOR}
 TAU = pow(3, 1000, GROUP_ORDER)
+
+in_both_groups = pytest.mark.parametrize("group", [1, 2])
 
 COFACTOR = 2 * FIELD_MODULUS - GROUP_ORDER
 COFACTOR_PRIMES = (

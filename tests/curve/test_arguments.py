@@ -2,10 +2,8 @@
 
 import pytest
 
-from tests.curve.samples import GENERATORS, TAU, arithmetic, elements
+from tests.curve.samples import GENERATORS, TAU, arithmetic, elements, in_both_groups
 from watchtower.curve.bn254 import G1_GENERATOR, G2_GENERATOR, GROUP_ORDER, pack
-
-in_both_groups = pytest.mark.parametrize("group", [1, 2])
 
 
 @in_both_groups

@@ -9,13 +9,12 @@ from tests.curve.samples import (
     elements,
     encode,
     examples,
+    in_both_groups,
     multiple,
     powers,
     root_of_unity,
 )
 from watchtower.curve.bn254 import G2_GENERATOR, G2_IDENTITY, GROUP_ORDER
-
-in_both_groups = pytest.mark.parametrize("group", [1, 2])
 
 # A τ of small order repeats points and their negatives, in step with the rows or against them.
 TAUS = {"generic": TAU, "two": 2} | {

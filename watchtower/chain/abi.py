@@ -15,6 +15,8 @@ from eth_utils.abi import (
 )
 
 from watchtower.curve.bn254 import G1, G1_POINT_BYTES, G2, G2_ELEMENT_BYTES, pack, unpack
+from watchtower.curve.interface import Curve
+from watchtower.protocol.commitment import commit_to_roots
 from watchtower.protocol.fraud import FraudProof
 from watchtower.protocol.string import Shape
 from watchtower.protocol.update import Signatures
@@ -42,6 +44,9 @@ class UpdateCall:
     chunk_roots: bytes
     g2: bytes
     signatures: Signatures
+
+    def commitment(self, curve: Curve) -> bytes:
+        return commit_to_roots(curve, curve.merkle_root(self.head) + self.chunk_roots, self.g2)
 
 
 def split(data: bytes, size: int) -> list[bytes]:

@@ -39,7 +39,7 @@ class Contract:
     """No log is looked for before this block."""
 
     @classmethod
-    async def at(cls, pool: Pool, address: ChecksumAddress, first_block: int = 0) -> Self:
+    async def at(cls, pool: Pool, address: ChecksumAddress) -> Self:
         """Bind to any contract that speaks the ABI: it need not be built from our source."""
         failures: list[WatchtowerError] = []
         # One endpoint's word is not enough, as it may be behind the deployment.
@@ -49,7 +49,7 @@ class Contract:
             except (NoSuchContract, ChainError) as error:
                 failures.append(error)
             else:
-                return cls(pool, address, shape, first_block)
+                return cls(pool, address, shape)
         raise min(failures, key=lambda error: isinstance(error, ChainError))
 
     @property
@@ -74,6 +74,10 @@ class Contract:
     async def round(self, number: int, at: Block, only: Node | None = None) -> LiveRound:
         words = await self._read(at, 3, only, "rounds", number)
         return LiveRound(number, words[: abi.WORD_BYTES], G1(words[abi.WORD_BYTES :]))
+
+    async def last_round(self, at: Block, only: Node | None = None) -> LiveRound:
+        """Round 0 if no other is live."""
+        return await self.round(await self.round_count(at, only), at, only)
 
     async def rounds(self, numbers: range | list[int], at: Block) -> list[LiveRound]:
         return await map_concurrently(

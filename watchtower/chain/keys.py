@@ -17,6 +17,7 @@ KEY_VARIABLE: Final = "WATCHTOWER_PRIVATE_KEY"
 PASSWORD_VARIABLE: Final = "WATCHTOWER_KEYSTORE_PASSWORD"  # noqa: S105 - a name
 PASSWORD_CREDENTIAL: Final = "keystore-password"  # noqa: S105 - a name
 
+_KEY: Final = re.compile(r"(?:0[xX])?([0-9a-fA-F]{64})")
 _SECP256K1_ORDER: Final = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
 
 
@@ -38,12 +39,12 @@ def load_key(
 
 
 def _refuse_key_as_path(path: Path) -> None:
-    if re.fullmatch(r"(0[xX])?[0-9a-fA-F]{64}", path.name) and not path.exists():
+    if _KEY.fullmatch(path.name) and not path.exists():
         raise InputError("a key stands where the path of a key file belongs: put it in a file")
 
 
 def _parse(text: str, source: str) -> LocalAccount:
-    found = re.fullmatch(r"(?:0[xX])?([0-9a-fA-F]{64})", text.strip())
+    found = _KEY.fullmatch(text.strip())
     if not found or not 0 < int(found[1], 16) < _SECP256K1_ORDER:
         raise InputError(f"{source} does not hold a private key of 64 hexadecimal digits")
     hide(found[1])

@@ -11,7 +11,6 @@ from watchtower.chain.history import History
 from watchtower.chain.node import Node
 from watchtower.chain.records import Block, Place, to_hex
 from watchtower.curve.interface import Curve
-from watchtower.protocol.commitment import commit_to_roots
 from watchtower.protocol.string import String
 from watchtower.protocol.update import Update
 from watchtower.support.waiting import map_concurrently
@@ -47,8 +46,7 @@ class Rebuilder:
     async def update_call(self, live: LiveRound, place: Place) -> abi.UpdateCall:
         async def fetch(node: Node) -> abi.UpdateCall:
             call = abi.decode_update(await node.calldata(place), self.contract.shape)
-            roots = self.curve.merkle_root(call.head) + call.chunk_roots
-            if commit_to_roots(self.curve, roots, call.g2) != live.commitment:
+            if call.commitment(self.curve) != live.commitment:
                 raise node.bad_answer("sent calldata that does not match the commitment")
             return call
 

@@ -54,6 +54,11 @@ class Receipt:
     contract: ChecksumAddress | None
 
 
+def depth(block_number: int, head_number: int) -> int:
+    """A block's confirmations, of which it is itself the first."""
+    return head_number - block_number + 1
+
+
 def default_confirmations(chain_id: int) -> int:
     """A development chain mines only when it is sent something, so there a block is enough."""
     return 1 if chain_id in (1337, 31337) else 12

@@ -26,7 +26,7 @@ from watchtower.chain.fees import (
 )
 from watchtower.chain.node import Node
 from watchtower.chain.pool import Pool
-from watchtower.chain.records import Block, Receipt, to_hex
+from watchtower.chain.records import Block, Receipt, depth, to_hex
 from watchtower.chain.simulate import gas_limit_for
 from watchtower.chain.submission import Attempt, Call, Journal, Submission
 
@@ -190,7 +190,7 @@ class Sender:
         await self._save(submission)
 
     def _confirmed(self, block_number: int, head: Block) -> bool:
-        return head.number - block_number + 1 >= self.policy.confirmations
+        return depth(block_number, head.number) >= self.policy.confirmations
 
     async def _find_receipt(self, submission: Submission) -> Receipt | None:
         for attempt in reversed(submission.attempts):

@@ -23,7 +23,6 @@ class WouldRevert(Rejected):
 
     def __init__(self, reason: str | None) -> None:
         super().__init__(f"the contract refuses it: {reason or 'no reason was given'}")
-        self.reason = reason
 
 
 async def estimate_gas(pool: Pool, sender: ChecksumAddress | None, call: Call) -> int:

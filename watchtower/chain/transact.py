@@ -16,7 +16,6 @@ from watchtower.chain.sender import Sender
 from watchtower.chain.submission import Call, Submission
 from watchtower.curve.bn254 import G1_IDENTITY, G2_IDENTITY
 from watchtower.curve.interface import Curve
-from watchtower.protocol.commitment import commit_to_roots
 from watchtower.protocol.fraud import FraudProof
 from watchtower.protocol.string import Shape
 from watchtower.protocol.update import Signatures, Update
@@ -107,8 +106,7 @@ async def publish(
                 for root in due[at : at + _CHUNKS_IN_FLIGHT]
             ],
         )
-    commitment = commit_to_roots(curve, curve.merkle_root(call.head) + call.chunk_roots, call.g2)
-    purpose = f"update {contract.address} {to_hex(commitment)}"
+    purpose = f"update {contract.address} {to_hex(call.commitment(curve))}"
     return receipts + await transact(
         sender, [Call(contract.address, abi.encode_update(call), purpose)]
     )

@@ -145,7 +145,7 @@ class _Stage:
         """A true contribution to the last round, with one element replaced by its neighbour."""
         contract, curve = self.rebuilder.contract, self.rebuilder.curve
         head = await contract.pool.head()
-        last = await contract.round(await contract.round_count(head), head)
+        last = await contract.last_round(head)
         r, sk = contribution.draw_secret(), contribution.draw_secret()
         honest = contribution.contribute(curve, await next_batch(self.rebuilder, last, head), r, sk)
         index = 2 + secrets.randbelow(contract.shape.n - 1)

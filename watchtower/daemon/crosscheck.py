@@ -96,10 +96,7 @@ class CrossCheck:
         except ChainError:
             return None
         try:
-            last_rounds = [
-                await contract.round(await contract.round_count(block, node), block, node)
-                for contract in self._contracts
-            ]
+            last_rounds = [await contract.last_round(block, node) for contract in self._contracts]
         except ChainError:
             last_rounds = []
         return Testimony(block.hash, tuple(last_rounds))

@@ -7,7 +7,7 @@ from typing import Final
 from eth_typing import ChecksumAddress
 
 from watchtower.chain.history import Disproof, History
-from watchtower.chain.records import BlockId
+from watchtower.chain.records import BlockId, depth
 from watchtower.daemon.alerts import About, Alerts, Kind, make_alert, stable_id
 from watchtower.daemon.heads import Pin
 from watchtower.daemon.metrics import Meters
@@ -131,7 +131,7 @@ class Frauds:
         self._store.put(fraud)
 
     def _confirmed(self, block_number: int, pin: Pin) -> bool:
-        return pin.block.number - block_number + 1 >= self._view.confirmations
+        return depth(block_number, pin.block.number) >= self._view.confirmations
 
     def _close(self, fraud: Fraud, ending: Ending, proof: Disproof | None) -> None:
         fraud.ending = ending

@@ -7,7 +7,7 @@ from eth_typing import ChecksumAddress
 
 from watchtower.chain.contract import LiveRound
 from watchtower.chain.history import Disproof
-from watchtower.chain.records import BlockId, Place
+from watchtower.chain.records import BlockId, Place, depth
 from watchtower.curve.bn254 import G1
 from watchtower.protocol.check import Fault
 from watchtower.protocol.fraud import FraudProof
@@ -91,7 +91,7 @@ class Round:
     def depth_at(self, block_number: int) -> int:
         """Its confirmations. Until its log is found, they count from when it was first seen."""
         published = self.place.block_number if self.place else self.seen_at.number
-        return block_number - published + 1
+        return depth(published, block_number)
 
 
 class Ending(StrEnum):

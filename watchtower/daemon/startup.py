@@ -35,7 +35,7 @@ async def settle_subjects(config: Config, pool: Pool, saved: Saved) -> Subjects:
         chain = await identify_chain(config, pool, stored)
     except ChainError as error:
         first_start = any(each.address not in known for each in config.ceremony)
-        if stored is None or first_start or isinstance(error, WrongChain):
+        if stored is None or first_start:
             raise
         log.warning("starting_without_chain", cause=str(error))
         chain = stored

@@ -45,13 +45,12 @@ class Desk:
         self._rules = rules
         self._changing = asyncio.Lock()
 
-    def why_closed(self) -> str | None:
-        """Why no turn may start now."""
-        if self.obstacle or self.batch is None:
-            return self.obstacle or "no batch is open"
-        if self._changing.locked():
-            return "a contribution is being verified"
-        return "a batch is being published" if self._is_due(self.batch) else None
+    @property
+    def is_open(self) -> bool:
+        """Whether a turn may start now."""
+        if self.obstacle or self.batch is None or self._changing.locked():
+            return False
+        return not self._is_due(self.batch)
 
     async def report(self, batch_id: str) -> BatchReport | None:
         if (batch := self.batch) and batch.basis.batch == batch_id:

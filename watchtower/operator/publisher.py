@@ -10,7 +10,7 @@ import structlog
 
 from watchtower.chain.contract import LiveRound
 from watchtower.chain.rebuild import Rebuilder
-from watchtower.chain.records import Block, default_confirmations, to_hex
+from watchtower.chain.records import Block, default_confirmations, depth, to_hex
 from watchtower.chain.sender import Sender
 from watchtower.chain.survey import next_batch, survey
 from watchtower.chain.transact import publish
@@ -79,7 +79,7 @@ class Publisher:
     async def _read_rounds(self, head: Block) -> None:
         if head == self._read_at:
             return
-        last = await self._contract.round(await self._contract.round_count(head), head)
+        last = await self._contract.last_round(head)
         if self._rounds[-1:] != [last] or self._desk.obstacle:
             self._rounds = [*await self._contract.rounds(range(last.number), head), last]
         self._read_at = head
@@ -104,7 +104,7 @@ class Publisher:
             successor = self._rounds[min(batch.basis.base_round + 1, len(self._rounds) - 1)]
             if not self._overtaken or self._overtaken[0] != successor:
                 self._overtaken = (successor, head.number)
-            if head.number - self._overtaken[1] + 1 < self._confirmations:
+            if depth(self._overtaken[1], head.number) < self._confirmations:
                 self._block(f"round {successor.number} is waiting for confirmations")
                 return False
         published = bool(batch and successor and self._is_round_of(batch, successor))

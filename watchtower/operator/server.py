@@ -110,7 +110,7 @@ class _Routes:
             if time.monotonic() > until or request.transport is None:
                 ahead = self._turns.ahead_of(ticket)
                 return _reply(Waiting(ahead=ahead, reason=desk.obstacle), 202)
-            self._turns.ask(ticket, may_start=desk.why_closed() is None)
+            self._turns.ask(ticket, may_start=desk.is_open)
             if self._turns.is_waiting(ticket):
                 await asyncio.sleep(_QUEUE_TICK_SECONDS)
         seconds_left, batch = self._turns.seconds_left(ticket), desk.batch
