@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Final
 
 from benchmarks.inputs import spoil
-from watchtower.chain import transact
-from watchtower.chain.contract import Contract
-from watchtower.chain.history import History
-from watchtower.chain.rebuild import Rebuilder
+from watchtower.chain.ceremony.contract import Contract
+from watchtower.chain.ceremony.history import History
+from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.survey import next_batch
 from watchtower.chain.records import Receipt
-from watchtower.chain.sender import Policy, Sender
-from watchtower.chain.survey import next_batch
+from watchtower.chain.sending import posting
+from watchtower.chain.sending.sender import Policy, Sender
 from watchtower.cli.anvil import funded_account, running_anvil
 from watchtower.cli.connect import connect
 from watchtower.curve import default_curve
@@ -39,7 +39,7 @@ class Ceremony:
         return Update(spoil(update.string, *wrong_at), update.signatures) if wrong_at else update
 
     async def publish(self, update: Update) -> list[Receipt]:
-        return await transact.publish(self.sender, self.contract, CURVE, update)
+        return await posting.publish(self.sender, self.contract, CURVE, update)
 
 
 @contextlib.asynccontextmanager
@@ -47,7 +47,7 @@ async def local_ceremony(rules: tuple[str, ...], shape: Shape) -> AsyncIterator[
     with running_anvil(*rules) as url:
         async with connect(url) as pool:
             sender = Sender(pool, await funded_account(pool), Policy())
-            address = (await transact.deploy(sender, shape)).contract
+            address = (await posting.deploy(sender, shape)).contract
             if address is None:
                 raise WatchtowerError("the deployment made no contract")
             yield Ceremony(url, sender, await Contract.at(pool, address))

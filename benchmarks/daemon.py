@@ -16,10 +16,10 @@ from benchmarks.ceremony import CURVE, Ceremony, local_ceremony
 from benchmarks.contenders import peak_memory_bytes
 from benchmarks.markdown import duration, megabytes, ratio, table
 from watchtower import String, check_string
-from watchtower.chain import abi
+from watchtower.chain.ceremony import abi
 from watchtower.chain.records import to_hex
-from watchtower.chain.submission import Call
-from watchtower.chain.transact import split_update, transact
+from watchtower.chain.sending.nonces import Call
+from watchtower.chain.sending.posting import split_update, transact
 from watchtower.cli.anvil import OSAKA, funded_account
 from watchtower.cli.demo_daemon import Reports, running_daemon
 from watchtower.errors import WatchtowerError

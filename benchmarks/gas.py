@@ -5,9 +5,9 @@ from typing import Final
 
 from benchmarks.ceremony import CURVE, Ceremony, local_ceremony
 from benchmarks.markdown import power_of_two, table
-from watchtower.chain import abi
-from watchtower.chain.submission import Call
-from watchtower.chain.transact import split_update, transact
+from watchtower.chain.ceremony import abi
+from watchtower.chain.sending.nonces import Call
+from watchtower.chain.sending.posting import split_update, transact
 from watchtower.cli.anvil import OSAKA
 from watchtower.protocol.fraud import prove_fraud
 from watchtower.protocol.string import DEFAULT_CHUNK_SIZE, Shape

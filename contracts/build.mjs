@@ -4,7 +4,7 @@ import { readFileSync, readdirSync, writeFileSync } from "node:fs";
 import solc from "solc";
 
 const folder = new URL("./", import.meta.url);
-const target = new URL("../watchtower/chain/LitePoT.json", folder);
+const target = new URL("../watchtower/chain/ceremony/LitePoT.json", folder);
 
 const sources = Object.fromEntries(
   readdirSync(folder)
@@ -42,6 +42,6 @@ const text = `${JSON.stringify(artifact, null, 1)}\n`;
 if (!process.argv.includes("--check")) {
   writeFileSync(target, text);
 } else if (readFileSync(target, "utf8") !== text) {
-  console.error("watchtower/chain/LitePoT.json is stale: run `make contract`");
+  console.error("watchtower/chain/ceremony/LitePoT.json is stale: run `make contract`");
   process.exit(1);
 }

@@ -7,8 +7,8 @@ from tests.harness import CURVE, unhex
 from tests.harness.ceremony import Ceremony, commitment_of
 from tests.harness.devnet import gas_used
 from tests.harness.faults import catalogue, damage
-from watchtower.chain import abi
-from watchtower.chain.transact import PROOF_GAS_LIMIT
+from watchtower.chain.ceremony import abi
+from watchtower.chain.sending.posting import PROOF_GAS_LIMIT
 from watchtower.curve.bn254 import pack
 from watchtower.protocol.commitment import Opening
 from watchtower.protocol.fraud import prove_fraud

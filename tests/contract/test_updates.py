@@ -7,8 +7,8 @@ from eth_account import Account
 from tests.harness import CURVE, ROOT, unhex
 from tests.harness.ceremony import Ceremony, commitment_of
 from tests.harness.faults import OUTSIDE_SUBGROUP, well_formed
-from watchtower.chain import abi
-from watchtower.chain.transact import split_update
+from watchtower.chain.ceremony import abi
+from watchtower.chain.sending.posting import split_update
 from watchtower.curve.bn254 import (
     FIELD_MODULUS,
     G1_GENERATOR,

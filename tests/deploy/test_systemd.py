@@ -7,8 +7,8 @@ import tempfile
 import pytest
 
 from tests.harness import PATIENCE_SECONDS, ROOT
-from watchtower.daemon import systemd
 from watchtower.daemon.loops import STUCK_SECONDS, Pulse
+from watchtower.daemon.report import systemd
 
 UNIT = ROOT / "deploy/watchtower.service"
 

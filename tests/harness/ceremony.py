@@ -4,8 +4,8 @@ from eth_utils import to_checksum_address
 
 from tests.harness import CURVE, eventually, unhex
 from tests.harness.faults import damage, well_formed
-from watchtower.chain import abi
-from watchtower.chain.transact import split_update
+from watchtower.chain.ceremony import abi
+from watchtower.chain.sending.posting import split_update
 from watchtower.curve.bn254 import G1_GENERATOR, GROUP_ORDER
 from watchtower.protocol.commitment import commit
 from watchtower.protocol.contribution import public_key

@@ -4,7 +4,7 @@ import json
 from eth_account import Account
 
 from tests.harness import eventually, http, unhex
-from watchtower.chain import abi
+from watchtower.chain.ceremony import abi
 
 
 class RpcError(Exception):

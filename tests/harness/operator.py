@@ -6,7 +6,7 @@ from aiohttp import web
 
 from tests.harness import CURVE, http
 from tests.harness.process import Service, key_env
-from watchtower.chain.survey import next_batch
+from watchtower.chain.ceremony.survey import next_batch
 from watchtower.cli.connect import open_ceremony
 from watchtower.cli.settings import Target
 from watchtower.operator.client import open_client

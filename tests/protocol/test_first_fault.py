@@ -15,7 +15,7 @@ from tests.harness.faults import (
     damage,
     well_formed,
 )
-from watchtower.chain import abi
+from watchtower.chain.ceremony import abi
 from watchtower.curve import available_curves
 from watchtower.curve.bn254 import G1_GENERATOR, G2_GENERATOR, G2_IDENTITY, GROUP_ORDER, negate
 from watchtower.errors import InputError

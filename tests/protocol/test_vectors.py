@@ -4,8 +4,8 @@ import pytest
 
 from tests.harness import CURVE, unhex
 from tests.harness.faults import VECTORS
-from watchtower.chain import abi
-from watchtower.chain.transact import split_update
+from watchtower.chain.ceremony import abi
+from watchtower.chain.sending.posting import split_update
 from watchtower.curve.bn254 import G1_GENERATOR, G2_GENERATOR
 from watchtower.protocol.check import check_well_form
 from watchtower.protocol.commitment import commit

@@ -11,8 +11,8 @@ import pytest
 
 from tests.harness import CURVE
 from tests.harness.process import cause_of, run
-from watchtower.chain.submission import Submission
-from watchtower.daemon.store import Saved
+from watchtower.chain.sending.nonces import Submission
+from watchtower.daemon.store.write_behind import Saved
 from watchtower.operator.state import open_folder
 from watchtower.protocol.aggregation import validate_batch
 

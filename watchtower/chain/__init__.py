@@ -1,1 +1,1 @@
-"""Ethereum: endpoints, the contract, strings in calldata, and sending transactions."""
+"""Everything that speaks to an Ethereum chain. It knows nothing of alerts or configuration files."""

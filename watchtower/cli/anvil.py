@@ -15,8 +15,8 @@ from typing import Final
 from eth_account import Account
 from eth_account.signers.local import LocalAccount
 
-from watchtower.chain.fees import ETHER
-from watchtower.chain.pool import Pool
+from watchtower.chain.rpc.pool import Pool
+from watchtower.chain.sending.fees import ETHER
 from watchtower.errors import WatchtowerError
 from watchtower.support.redact import foreign
 

@@ -5,14 +5,14 @@ from collections.abc import AsyncIterator
 
 from eth_account.signers.local import LocalAccount
 
-from watchtower.chain.contract import Contract, LiveRound
-from watchtower.chain.fees import ETHER, GWEI
-from watchtower.chain.history import History
-from watchtower.chain.keys import KEY_VARIABLE, load_key
-from watchtower.chain.pool import Pool, open_pool
-from watchtower.chain.rebuild import Rebuilder
+from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.history import History
+from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.records import Block, parse_address
-from watchtower.chain.sender import Policy
+from watchtower.chain.rpc.pool import Pool, open_pool
+from watchtower.chain.sending.fees import ETHER, GWEI
+from watchtower.chain.sending.keys import KEY_VARIABLE, load_key
+from watchtower.chain.sending.sender import Policy
 from watchtower.cli.settings import KeySource, Target
 from watchtower.curve import default_curve
 from watchtower.errors import InputError

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Final
 
-from watchtower.chain import transact
-from watchtower.chain.contract import Contract
-from watchtower.chain.history import History
-from watchtower.chain.rebuild import Rebuilder
-from watchtower.chain.sender import Policy, Sender
-from watchtower.chain.survey import next_batch
+from watchtower.chain.ceremony.contract import Contract
+from watchtower.chain.ceremony.history import History
+from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.survey import next_batch
+from watchtower.chain.sending import posting
+from watchtower.chain.sending.sender import Policy, Sender
 from watchtower.cli.anvil import OSAKA, funded_account, running_anvil
 from watchtower.cli.connect import connect
 from watchtower.cli.demo_daemon import DemoFailed, Reports, running_daemon
@@ -70,7 +70,7 @@ async def _play(curve: Curve, seed: String | None) -> None:
         _step(f"A local chain runs at {url}, under Osaka rules")
 
         sender = Sender(pool, await funded_account(pool), Policy())
-        deployed = await transact.deploy(sender, Shape(n, k, min(n, DEFAULT_CHUNK_SIZE)))
+        deployed = await posting.deploy(sender, Shape(n, k, min(n, DEFAULT_CHUNK_SIZE)))
         if deployed.contract is None:
             raise DemoFailed("the deployment made no contract")
         contract = await Contract.at(pool, deployed.contract)
@@ -154,7 +154,7 @@ class _Stage:
 
     async def _publish(self, update: Update) -> None:
         rebuilder = self.rebuilder
-        receipts = await transact.publish(self.sender, rebuilder.contract, rebuilder.curve, update)
+        receipts = await posting.publish(self.sender, rebuilder.contract, rebuilder.curve, update)
         gas = sum(receipt.gas_used for receipt in receipts)
         _detail(f"{count(len(receipts), 'transaction')}, {gas:,} gas")
 

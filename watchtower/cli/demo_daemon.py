@@ -13,7 +13,7 @@ from typing import Any, Final
 from aiohttp import web
 from eth_account.signers.local import LocalAccount
 
-from watchtower.chain.keys import KEY_VARIABLE
+from watchtower.chain.sending.keys import KEY_VARIABLE
 from watchtower.errors import WatchtowerError
 from watchtower.support.redact import foreign
 from watchtower.support.serving import serving

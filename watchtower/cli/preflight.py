@@ -6,8 +6,8 @@ from typing import Final
 
 from watchtower.cli.output import Exit, count, finish, say
 from watchtower.curve import default_curve
-from watchtower.daemon.config_file import load_config
 from watchtower.daemon.doctor import Check, Result, examine
+from watchtower.daemon.settings.toml import load_config
 
 _STYLES: Final = {Result.OK: None, Result.WARNING: "yellow", Result.FAILED: "red"}
 

@@ -3,11 +3,11 @@
 import dataclasses
 from pathlib import Path
 
-from watchtower.chain.contract import LiveRound
-from watchtower.chain.errors import ChainError
-from watchtower.chain.rebuild import Rebuilder
+from watchtower.chain.ceremony.contract import LiveRound
+from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.survey import Finding, require_signed, survey
 from watchtower.chain.records import Block, to_hex
-from watchtower.chain.survey import Finding, require_signed, survey
+from watchtower.chain.rpc.errors import ChainError
 from watchtower.cli.connect import live_round, open_ceremony
 from watchtower.cli.files import describe_fault
 from watchtower.cli.output import Exit, count, finish, progress_bar, warn

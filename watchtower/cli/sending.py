@@ -4,12 +4,12 @@ import dataclasses
 from pathlib import Path
 from typing import Final
 
-from watchtower.chain import transact
-from watchtower.chain.rebuild import Rebuilder
+from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.survey import Finding, survey
 from watchtower.chain.records import to_hex
-from watchtower.chain.sender import Sender
-from watchtower.chain.simulate import estimate_gas
-from watchtower.chain.survey import Finding, survey
+from watchtower.chain.sending import posting
+from watchtower.chain.sending.sender import Sender
+from watchtower.chain.sending.simulate import estimate_gas
 from watchtower.cli.connect import connect, live_round, open_ceremony, signer
 from watchtower.cli.files import describe_fault, describe_verdict
 from watchtower.cli.output import Exit, count, finish, warn
@@ -29,10 +29,10 @@ async def deploy(
 ) -> None:
     shape = Shape(n, k, min(n, DEFAULT_CHUNK_SIZE) if chunk_size is None else chunk_size)
     account, policy = signer(key)
-    if (size := transact.update_bytes(shape)) > _POOL_LIMIT_BYTES:
+    if (size := posting.update_bytes(shape)) > _POOL_LIMIT_BYTES:
         warn(f"an update will be {size:,} bytes, and geth relays at most {_POOL_LIMIT_BYTES:,}")
     async with connect(rpc) as pool:
-        receipt = await transact.deploy(Sender(pool, account, policy), shape)
+        receipt = await posting.deploy(Sender(pool, account, policy), shape)
     block = receipt.place.block_number
     finish(
         as_json,
@@ -63,7 +63,7 @@ async def seed(path: Path, target: Target, key: KeySource, as_json: bool) -> Non
             finish(as_json, {"round": None, "message": message}, message, status=Exit.NEGATIVE)
         update = contribution.seed(curve, string, contribution.draw_secret())
         sender = Sender(contract.pool, account, policy)
-        receipts = await transact.publish(sender, contract, curve, update)
+        receipts = await posting.publish(sender, contract, curve, update)
     gas, transaction = sum(each.gas_used for each in receipts), receipts[-1].place.transaction
     finish(
         as_json,
@@ -92,9 +92,9 @@ async def disprove(
             )
         live, fault = finding.live, finding.fault
         proof = prove_fraud(rebuilder.curve, finding.update.string, fault.group, fault.index)
-        call = transact.proof_call(contract.address, live, proof)
+        call = posting.proof_call(contract.address, live, proof)
         if signing:
-            [receipt] = await transact.transact(Sender(contract.pool, *signing), [call])
+            [receipt] = await posting.transact(Sender(contract.pool, *signing), [call])
             gas, transaction = receipt.gas_used, to_hex(receipt.place.transaction)
             outcome = f"Disproved by {transaction}, for {gas:,} gas."
         else:

@@ -6,8 +6,8 @@ from pathlib import Path
 from watchtower.cli.connect import open_ceremony, signer
 from watchtower.cli.settings import KeySource, Target
 from watchtower.curve import default_curve
-from watchtower.daemon.config_file import load_config
 from watchtower.daemon.service import run_daemon
+from watchtower.daemon.settings.toml import load_config
 from watchtower.operator.desk import Rules
 from watchtower.operator.service import operating
 from watchtower.support.logs import configure_logging

@@ -1,1 +1,1 @@
-"""The daemon: it follows the chain, judges each round, and challenges the ill-formed."""
+"""The daemon's start-up and its loop. `watcher.py` is one pass, and each room does a part of it."""

@@ -10,22 +10,22 @@ from typing import Final
 
 import aiohttp
 
-from watchtower.chain import abi
-from watchtower.chain.contract import Contract
-from watchtower.chain.errors import NodeRefused, RangeTooWide
-from watchtower.chain.fees import format_ether
-from watchtower.chain.history import History
-from watchtower.chain.keys import KEY_VARIABLE, load_key
-from watchtower.chain.node import Node
-from watchtower.chain.pool import Pool, open_pool
+from watchtower.chain.ceremony import abi
+from watchtower.chain.ceremony.contract import Contract
+from watchtower.chain.ceremony.history import History
+from watchtower.chain.rpc.errors import NodeRefused, RangeTooWide
+from watchtower.chain.rpc.node import Node
+from watchtower.chain.rpc.pool import Pool, open_pool
+from watchtower.chain.sending.fees import format_ether
+from watchtower.chain.sending.keys import KEY_VARIABLE, load_key
 from watchtower.curve.interface import Curve
-from watchtower.daemon.alerts import Kind, make_alert
-from watchtower.daemon.config import CeremonyConfig, Config
-from watchtower.daemon.receivers import Receiver, make_receivers
-from watchtower.daemon.records import Chain
-from watchtower.daemon.startup import bind, discover, identify_chain
-from watchtower.daemon.store import Saved
-from watchtower.daemon.wallet import proof_price_wei
+from watchtower.daemon.alerts.conditions import Kind, make_alert
+from watchtower.daemon.alerts.receivers import Receiver, make_receivers
+from watchtower.daemon.challenge.wallet import proof_price_wei
+from watchtower.daemon.settings.config import CeremonyConfig, Config
+from watchtower.daemon.store.records import Chain
+from watchtower.daemon.store.write_behind import Saved
+from watchtower.daemon.watch.subjects import bind, discover, identify_chain
 from watchtower.errors import WatchtowerError
 
 _LEAST_FREE_BYTES: Final = 2**28

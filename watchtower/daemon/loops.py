@@ -7,7 +7,7 @@ from typing import Final
 
 import structlog
 
-from watchtower.chain.errors import ChainError
+from watchtower.chain.rpc.errors import ChainError
 from watchtower.support.waiting import Wakeup, backoff_seconds
 
 log = structlog.get_logger(__name__)

@@ -11,31 +11,31 @@ import aiohttp
 import structlog
 from eth_account.signers.local import LocalAccount
 
-from watchtower.chain.fees import ETHER, GWEI
-from watchtower.chain.keys import load_key
-from watchtower.chain.node import Node
-from watchtower.chain.pool import Pool, open_pool
-from watchtower.chain.sender import Policy, Sender
-from watchtower.chain.submission import Submission
+from watchtower.chain.rpc.node import Node
+from watchtower.chain.rpc.pool import Pool, open_pool
+from watchtower.chain.sending.fees import ETHER, GWEI
+from watchtower.chain.sending.keys import load_key
+from watchtower.chain.sending.nonces import Submission
+from watchtower.chain.sending.sender import Policy, Sender
 from watchtower.curve.interface import Curve
-from watchtower.daemon import systemd
-from watchtower.daemon.alerts import CHALLENGE_KINDS, Alerts
-from watchtower.daemon.config import Config
-from watchtower.daemon.crosscheck import CrossCheck
-from watchtower.daemon.gauges import Gauges
-from watchtower.daemon.heads import Heads
+from watchtower.daemon.alerts.conditions import CHALLENGE_KINDS, Alerts
+from watchtower.daemon.alerts.outbox import Outbox
+from watchtower.daemon.alerts.receivers import make_receivers
+from watchtower.daemon.challenge.counters import Meters
+from watchtower.daemon.challenge.wallet import Wallet
 from watchtower.daemon.loops import Loop, Pulse
-from watchtower.daemon.metrics import Meters
-from watchtower.daemon.monitor import Monitor
-from watchtower.daemon.outbox import Outbox
-from watchtower.daemon.receivers import make_receivers
-from watchtower.daemon.records import Condition, Letter
-from watchtower.daemon.startup import settle_subjects
-from watchtower.daemon.status import VERSION, Status
-from watchtower.daemon.store import Saved, Store, open_store
-from watchtower.daemon.wallet import Wallet
+from watchtower.daemon.report import systemd
+from watchtower.daemon.report.health import Monitor
+from watchtower.daemon.report.metrics import Gauges
+from watchtower.daemon.report.routes import make_application
+from watchtower.daemon.report.status import VERSION, Status
+from watchtower.daemon.settings.config import Config
+from watchtower.daemon.store.records import Condition, Letter
+from watchtower.daemon.store.write_behind import Saved, Store, open_store
+from watchtower.daemon.watch.crosscheck import CrossCheck
+from watchtower.daemon.watch.heads import Heads
+from watchtower.daemon.watch.subjects import settle_subjects
 from watchtower.daemon.watcher import Shared, Watcher
-from watchtower.daemon.web import make_application
 from watchtower.support.serving import serving
 from watchtower.support.worker import Worker
 

@@ -4,25 +4,25 @@ import asyncio
 import time
 from dataclasses import dataclass
 
-from watchtower.chain.history import History
-from watchtower.chain.rebuild import Rebuilder
-from watchtower.chain.sender import Sender
+from watchtower.chain.ceremony.history import History
+from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.sending.sender import Sender
 from watchtower.curve.interface import Curve
-from watchtower.daemon.alerts import Alerts
-from watchtower.daemon.archive import Archive
-from watchtower.daemon.challenger import Challenger
-from watchtower.daemon.config import CeremonyConfig, Config
-from watchtower.daemon.decide import duty, safe_round
-from watchtower.daemon.frauds import Frauds
-from watchtower.daemon.heads import Heads, Pin
-from watchtower.daemon.judge import Judge
+from watchtower.daemon.alerts.conditions import Alerts
+from watchtower.daemon.challenge.challenger import Challenger
+from watchtower.daemon.challenge.counters import Meters
+from watchtower.daemon.challenge.frauds import Frauds
 from watchtower.daemon.loops import Loop, Pulse
-from watchtower.daemon.metrics import Meters
-from watchtower.daemon.prefetch import Prefetcher
-from watchtower.daemon.records import Ceremony, Fraud, Judgement, Round, Standing
-from watchtower.daemon.startup import bind
-from watchtower.daemon.store import Saved, Store
-from watchtower.daemon.view import View
+from watchtower.daemon.settings.config import CeremonyConfig, Config
+from watchtower.daemon.store.records import Ceremony, Fraud, Judgement, Round, Standing
+from watchtower.daemon.store.write_behind import Saved, Store
+from watchtower.daemon.watch.decide import duty, safe_round
+from watchtower.daemon.watch.heads import Heads, Pin
+from watchtower.daemon.watch.judge import Judge
+from watchtower.daemon.watch.prefetch import Prefetcher
+from watchtower.daemon.watch.strings import Archive
+from watchtower.daemon.watch.subjects import bind
+from watchtower.daemon.watch.view import View
 from watchtower.support.worker import Worker
 
 

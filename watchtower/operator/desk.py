@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import structlog
 
-from watchtower.chain.contract import LiveRound
+from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.curve.interface import Curve
 from watchtower.operator.messages import Basis, BatchReport, Contribution, Powers
 from watchtower.operator.state import Batch, Folder

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 
-from watchtower.chain.contract import LiveRound
-from watchtower.chain.errors import ChainError
-from watchtower.chain.history import History
-from watchtower.chain.rebuild import Rebuilder
+from watchtower.chain.ceremony.contract import LiveRound
+from watchtower.chain.ceremony.history import History
+from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.survey import require_signed, survey
 from watchtower.chain.records import Block
-from watchtower.chain.survey import require_signed, survey
+from watchtower.chain.rpc.errors import ChainError
 from watchtower.curve.bn254 import G1, G1_GENERATOR
 from watchtower.curve.interface import Curve
 from watchtower.errors import InputError

@@ -8,12 +8,12 @@ import asyncio
 
 import structlog
 
-from watchtower.chain.contract import LiveRound
-from watchtower.chain.rebuild import Rebuilder
+from watchtower.chain.ceremony.contract import LiveRound
+from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.survey import next_batch, survey
 from watchtower.chain.records import Block, default_confirmations, depth, to_hex
-from watchtower.chain.sender import Sender
-from watchtower.chain.survey import next_batch, survey
-from watchtower.chain.transact import publish
+from watchtower.chain.sending.posting import publish
+from watchtower.chain.sending.sender import Sender
 from watchtower.errors import WatchtowerError
 from watchtower.operator.desk import Desk, Rules
 from watchtower.operator.state import Batch

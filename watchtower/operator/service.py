@@ -7,8 +7,8 @@ from pathlib import Path
 import structlog
 from eth_account.signers.local import LocalAccount
 
-from watchtower.chain.rebuild import Rebuilder
-from watchtower.chain.sender import Policy, Sender
+from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.sending.sender import Policy, Sender
 from watchtower.errors import InputError
 from watchtower.operator.desk import Desk, Rules
 from watchtower.operator.publisher import Publisher

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from tests.harness import CURVE
 from tests.harness.layouts import odd_chunk, odd_update, overlap, overlapping_update
-from watchtower.chain import abi
-from watchtower.chain.transact import split_update
+from watchtower.chain.ceremony import abi
+from watchtower.chain.sending.posting import split_update
 
 
 def test_moved_arguments_are_read(ceremony):

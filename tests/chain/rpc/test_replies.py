@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from tests.harness.proxy import error, result
 from watchtower.chain import errors
-from watchtower.chain.fees import Fees, replacement
-from watchtower.chain.pool import open_pool
-from watchtower.chain.simulate import Unsendable, gas_limit_for
-from watchtower.chain.submission import Call
+from watchtower.chain.rpc.pool import open_pool
+from watchtower.chain.sending.fees import Fees, replacement
+from watchtower.chain.sending.nonces import Call
+from watchtower.chain.sending.simulate import Unsendable, gas_limit_for
 
 REPLIES = {
     errors.RangeTooWide: [

@@ -6,9 +6,9 @@ import pytest
 from eth_account import Account
 
 from tests.harness import ROOT
-from watchtower.chain.keys import load_key
-from watchtower.daemon.config import Config
-from watchtower.daemon.config_file import load_config
+from watchtower.chain.sending.keys import load_key
+from watchtower.daemon.settings.config import Config
+from watchtower.daemon.settings.toml import load_config
 from watchtower.errors import InputError
 
 ADDRESS = "0x5FbDB2315678afecb367f032d93F642f64180aa3"

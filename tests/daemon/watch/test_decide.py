@@ -1,9 +1,9 @@
 import pytest
 
 from watchtower.chain.records import BlockId
-from watchtower.daemon.decide import WAIT_FOR_EARLIER_SECONDS, duty, safe_round
 from watchtower.daemon.loops import STUCK_SECONDS, Pulse
-from watchtower.daemon.records import Judgement, Round
+from watchtower.daemon.store.records import Judgement, Round
+from watchtower.daemon.watch.decide import WAIT_FOR_EARLIER_SECONDS, duty, safe_round
 from watchtower.protocol.check import Fault
 
 

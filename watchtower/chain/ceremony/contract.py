@@ -6,11 +6,11 @@ from typing import Final, Self
 
 from eth_typing import ChecksumAddress
 
-from watchtower.chain import abi
-from watchtower.chain.errors import BadAnswer, ChainError, NoSuchContract, Reverted
-from watchtower.chain.node import Node
-from watchtower.chain.pool import Pool
+from watchtower.chain.ceremony import abi
 from watchtower.chain.records import Block, to_hex
+from watchtower.chain.rpc.errors import BadAnswer, ChainError, NoSuchContract, Reverted
+from watchtower.chain.rpc.node import Node
+from watchtower.chain.rpc.pool import Pool
 from watchtower.curve.bn254 import G1, G1_GENERATOR
 from watchtower.errors import InputError, WatchtowerError
 from watchtower.protocol.string import Shape

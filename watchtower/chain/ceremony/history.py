@@ -12,11 +12,11 @@ from typing import Final
 from eth_typing import ChecksumAddress
 from eth_utils.address import to_checksum_address
 
-from watchtower.chain import abi
-from watchtower.chain.contract import Contract, LiveRound
-from watchtower.chain.errors import ChainError, NodeRefused, RangeTooWide, RateLimited
-from watchtower.chain.node import Node, Topics
+from watchtower.chain.ceremony import abi
+from watchtower.chain.ceremony.contract import Contract, LiveRound
 from watchtower.chain.records import Log, Place
+from watchtower.chain.rpc.errors import ChainError, NodeRefused, RangeTooWide, RateLimited
+from watchtower.chain.rpc.node import Node, Topics
 
 CHUNK_LIFETIME_SECONDS: Final = 24 * 60 * 60
 

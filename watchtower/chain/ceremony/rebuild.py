@@ -4,12 +4,12 @@ from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass, field
 from typing import Final
 
-from watchtower.chain import abi
-from watchtower.chain.contract import Contract, LiveRound
-from watchtower.chain.errors import ChainError, CouldNotRebuild
-from watchtower.chain.history import History
-from watchtower.chain.node import Node
+from watchtower.chain.ceremony import abi
+from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.history import History
 from watchtower.chain.records import Block, Place, to_hex
+from watchtower.chain.rpc.errors import ChainError, CouldNotRebuild
+from watchtower.chain.rpc.node import Node
 from watchtower.curve.interface import Curve
 from watchtower.protocol.string import String
 from watchtower.protocol.update import Update

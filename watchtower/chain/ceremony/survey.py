@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 
-from watchtower.chain.contract import LiveRound
-from watchtower.chain.errors import BadAnswer, ChainError
-from watchtower.chain.rebuild import Rebuilder
+from watchtower.chain.ceremony.contract import LiveRound
+from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.records import Block
+from watchtower.chain.rpc.errors import BadAnswer, ChainError
 from watchtower.curve.bn254 import G1
 from watchtower.protocol.check import Fault, check_well_form
 from watchtower.protocol.string import String

@@ -3,8 +3,8 @@
 import asyncio
 from collections.abc import Sequence
 
-from watchtower.chain.errors import AlreadyPending, ChainError, NonceUsed, Rejected
-from watchtower.chain.node import Node
+from watchtower.chain.rpc.errors import AlreadyPending, ChainError, NonceUsed, Rejected
+from watchtower.chain.rpc.node import Node
 
 _under_way: set[asyncio.Task[ChainError | None]] = set()
 

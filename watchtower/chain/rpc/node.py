@@ -19,7 +19,8 @@ from web3.exceptions import (
 from web3.providers.async_base import AsyncBaseProvider
 from web3.types import BlockIdentifier, FilterParams, RPCEndpoint, RPCResponse, TxParams
 
-from watchtower.chain.errors import (
+from watchtower.chain.records import Block, Log, Place, Receipt, parse_address, to_hex
+from watchtower.chain.rpc.errors import (
     BadAnswer,
     ChainError,
     NodeRefused,
@@ -28,8 +29,7 @@ from watchtower.chain.errors import (
     Unreachable,
     WrongChain,
 )
-from watchtower.chain.records import Block, Log, Place, Receipt, parse_address, to_hex
-from watchtower.chain.transport import HttpTransport, Transport, WebSocketTransport
+from watchtower.chain.rpc.transport import HttpTransport, Transport, WebSocketTransport
 from watchtower.support.network import checked_url, describe_failure, public_host
 
 SCHEMES: Final = ("http", "https", "ws", "wss")

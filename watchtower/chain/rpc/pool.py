@@ -8,9 +8,9 @@ from typing import Final, TypeVar
 
 import aiohttp
 
-from watchtower.chain.errors import ChainError, RangeTooWide, Rejected, WrongChain
-from watchtower.chain.node import Node
 from watchtower.chain.records import Block
+from watchtower.chain.rpc.errors import ChainError, RangeTooWide, Rejected, WrongChain
+from watchtower.chain.rpc.node import Node
 from watchtower.support.waiting import backoff_seconds
 
 _T = TypeVar("_T")

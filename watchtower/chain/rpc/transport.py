@@ -8,7 +8,7 @@ from typing import Any, Final, Protocol
 
 import aiohttp
 
-from watchtower.chain.errors import (
+from watchtower.chain.rpc.errors import (
     BadAnswer,
     ChainError,
     RangeTooWide,

@@ -5,8 +5,8 @@ from typing import Protocol
 
 from eth_typing import ChecksumAddress
 
-from watchtower.chain.fees import Fees
 from watchtower.chain.records import Receipt
+from watchtower.chain.sending.fees import Fees
 
 
 @dataclass(frozen=True, slots=True)

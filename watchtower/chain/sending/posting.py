@@ -7,13 +7,13 @@ from typing import Final
 
 from eth_typing import ChecksumAddress
 
-from watchtower.chain import abi
-from watchtower.chain.contract import Contract, LiveRound
-from watchtower.chain.errors import ChainError
-from watchtower.chain.history import CHUNK_LIFETIME_SECONDS
+from watchtower.chain.ceremony import abi
+from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.history import CHUNK_LIFETIME_SECONDS
 from watchtower.chain.records import Receipt, to_hex
-from watchtower.chain.sender import Sender
-from watchtower.chain.submission import Call, Submission
+from watchtower.chain.rpc.errors import ChainError
+from watchtower.chain.sending.nonces import Call, Submission
+from watchtower.chain.sending.sender import Sender
 from watchtower.curve.bn254 import G1_IDENTITY, G2_IDENTITY
 from watchtower.curve.interface import Curve
 from watchtower.protocol.fraud import FraudProof

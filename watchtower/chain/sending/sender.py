@@ -12,9 +12,12 @@ from typing import Any, Final
 import structlog
 from eth_account.signers.local import LocalAccount
 
-from watchtower.chain.broadcast import broadcast
-from watchtower.chain.errors import ChainError, FeeTooLow, InsufficientFunds
-from watchtower.chain.fees import (
+from watchtower.chain.records import Block, Receipt, depth, to_hex
+from watchtower.chain.rpc.broadcast import broadcast
+from watchtower.chain.rpc.errors import ChainError, FeeTooLow, InsufficientFunds
+from watchtower.chain.rpc.node import Node
+from watchtower.chain.rpc.pool import Pool
+from watchtower.chain.sending.fees import (
     ETHER,
     GWEI,
     Fees,
@@ -24,11 +27,8 @@ from watchtower.chain.fees import (
     replacement,
     within,
 )
-from watchtower.chain.node import Node
-from watchtower.chain.pool import Pool
-from watchtower.chain.records import Block, Receipt, depth, to_hex
-from watchtower.chain.simulate import gas_limit_for
-from watchtower.chain.submission import Attempt, Call, Journal, Submission
+from watchtower.chain.sending.nonces import Attempt, Call, Journal, Submission
+from watchtower.chain.sending.simulate import gas_limit_for
 
 log = structlog.get_logger(__name__)
 

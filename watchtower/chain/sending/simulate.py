@@ -5,10 +5,10 @@ from typing import Final
 
 from eth_typing import ChecksumAddress
 
-from watchtower.chain import abi
-from watchtower.chain.errors import ChainError, Rejected, Reverted
-from watchtower.chain.pool import Pool
-from watchtower.chain.submission import Call
+from watchtower.chain.ceremony import abi
+from watchtower.chain.rpc.errors import ChainError, Rejected, Reverted
+from watchtower.chain.rpc.pool import Pool
+from watchtower.chain.sending.nonces import Call
 
 MAX_TRANSACTION_GAS: Final = 2**24
 """EIP-7825. A node will simulate a call that needs more, though it could never be mined."""

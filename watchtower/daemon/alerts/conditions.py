@@ -12,9 +12,9 @@ from typing import Final
 import structlog
 
 from watchtower.chain.records import to_hex
-from watchtower.daemon.outbox import Outbox
-from watchtower.daemon.records import Alert, Condition
-from watchtower.daemon.store import Store
+from watchtower.daemon.alerts.outbox import Outbox
+from watchtower.daemon.store.records import Alert, Condition
+from watchtower.daemon.store.write_behind import Store
 from watchtower.protocol.check import Fault
 from watchtower.support.redact import redact
 

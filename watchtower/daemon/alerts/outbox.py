@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import structlog
 
-from watchtower.daemon.receivers import NotDelivered, Receiver
-from watchtower.daemon.records import Alert, Letter
-from watchtower.daemon.store import Store
+from watchtower.daemon.alerts.receivers import NotDelivered, Receiver
+from watchtower.daemon.store.records import Alert, Letter
+from watchtower.daemon.store.write_behind import Store
 from watchtower.support.waiting import Wakeup, backoff_seconds
 
 log = structlog.get_logger(__name__)

@@ -7,15 +7,15 @@ from typing import Final
 
 import structlog
 
-from watchtower.chain.errors import ChainError, InsufficientFunds
 from watchtower.chain.records import Block, to_hex
-from watchtower.chain.sender import Sender, SpendingCapReached
-from watchtower.chain.submission import Call, Submission
-from watchtower.chain.transact import proof_call, proof_purpose
-from watchtower.daemon.alerts import CHALLENGE_KINDS, About, Alerts, Kind
-from watchtower.daemon.metrics import Meters
-from watchtower.daemon.records import Round, Standing
-from watchtower.daemon.view import View
+from watchtower.chain.rpc.errors import ChainError, InsufficientFunds
+from watchtower.chain.sending.nonces import Call, Submission
+from watchtower.chain.sending.posting import proof_call, proof_purpose
+from watchtower.chain.sending.sender import Sender, SpendingCapReached
+from watchtower.daemon.alerts.conditions import CHALLENGE_KINDS, About, Alerts, Kind
+from watchtower.daemon.challenge.counters import Meters
+from watchtower.daemon.store.records import Round, Standing
+from watchtower.daemon.watch.view import View
 from watchtower.support.waiting import backoff_seconds
 
 log = structlog.get_logger(__name__)

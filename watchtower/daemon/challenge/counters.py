@@ -11,8 +11,8 @@ from prometheus_client import (
     disable_created_metrics,
 )
 
-from watchtower.chain.fees import ETHER
 from watchtower.chain.records import Receipt
+from watchtower.chain.sending.fees import ETHER
 
 _OUTCOMES: Final = ("won", "rival", "failed")
 _RESULTS: Final = ("succeeded", "reverted", "cancelled")

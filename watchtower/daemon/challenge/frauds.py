@@ -6,14 +6,14 @@ from typing import Final
 
 from eth_typing import ChecksumAddress
 
-from watchtower.chain.history import Disproof, History
+from watchtower.chain.ceremony.history import Disproof, History
 from watchtower.chain.records import BlockId, depth
-from watchtower.daemon.alerts import About, Alerts, Kind, make_alert, stable_id
-from watchtower.daemon.heads import Pin
-from watchtower.daemon.metrics import Meters
-from watchtower.daemon.records import Ending, Fraud, Round
-from watchtower.daemon.store import Store
-from watchtower.daemon.view import View
+from watchtower.daemon.alerts.conditions import About, Alerts, Kind, make_alert, stable_id
+from watchtower.daemon.challenge.counters import Meters
+from watchtower.daemon.store.records import Ending, Fraud, Round
+from watchtower.daemon.store.write_behind import Store
+from watchtower.daemon.watch.heads import Pin
+from watchtower.daemon.watch.view import View
 
 _ENDED_KEPT: Final = 1000
 _SEARCHES: Final = 3

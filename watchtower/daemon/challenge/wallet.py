@@ -6,16 +6,16 @@ from typing import Final
 
 import structlog
 
-from watchtower.chain.fees import format_ether, market_fees
-from watchtower.chain.node import Node
 from watchtower.chain.records import to_hex
-from watchtower.chain.sender import Sender
-from watchtower.chain.submission import Submission
-from watchtower.chain.transact import PROOF_GAS_LIMIT
-from watchtower.daemon.alerts import Alerts, Kind
-from watchtower.daemon.challenger import Challenger
-from watchtower.daemon.heads import Heads
-from watchtower.daemon.metrics import Meters
+from watchtower.chain.rpc.node import Node
+from watchtower.chain.sending.fees import format_ether, market_fees
+from watchtower.chain.sending.nonces import Submission
+from watchtower.chain.sending.posting import PROOF_GAS_LIMIT
+from watchtower.chain.sending.sender import Sender
+from watchtower.daemon.alerts.conditions import Alerts, Kind
+from watchtower.daemon.challenge.challenger import Challenger
+from watchtower.daemon.challenge.counters import Meters
+from watchtower.daemon.watch.heads import Heads
 
 log = structlog.get_logger(__name__)
 

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from typing import Final
 
 from watchtower.chain.records import to_hex
-from watchtower.daemon.alerts import About, Kind
-from watchtower.daemon.heads import Endpoint
-from watchtower.daemon.records import Round, Standing
+from watchtower.daemon.alerts.conditions import About, Kind
+from watchtower.daemon.store.records import Round, Standing
+from watchtower.daemon.watch.heads import Endpoint
 from watchtower.daemon.watcher import Shared, Watcher
 
 _MOST_UNCHECKED_ALERTS: Final = 10

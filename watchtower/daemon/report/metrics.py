@@ -6,9 +6,9 @@ from typing import Any, Final
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from watchtower.chain.fees import ETHER
-from watchtower.chain.node import FAILURE_KINDS
-from watchtower.daemon.status import Json
+from watchtower.chain.rpc.node import FAILURE_KINDS
+from watchtower.chain.sending.fees import ETHER
+from watchtower.daemon.report.status import Json
 
 _Reading = tuple[str, str, Callable[[Json], Any]]
 """A gauge's name, its description, and how to read it. It is left out while that gives None."""

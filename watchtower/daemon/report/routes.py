@@ -10,10 +10,10 @@ import jinja2
 from aiohttp import web
 from prometheus_client import generate_latest
 
-from watchtower.chain.errors import ChainError
-from watchtower.chain.fees import format_ether
-from watchtower.daemon.records import Round
-from watchtower.daemon.status import Status, describe_rounds
+from watchtower.chain.rpc.errors import ChainError
+from watchtower.chain.sending.fees import format_ether
+from watchtower.daemon.report.status import Status, describe_rounds
+from watchtower.daemon.store.records import Round
 from watchtower.daemon.watcher import Watcher
 from watchtower.formats.export import export_pieces
 from watchtower.support.redact import redact

@@ -9,12 +9,12 @@ from importlib.metadata import version
 from typing import Any, Final
 
 from watchtower.chain.records import to_hex
-from watchtower.daemon.heads import Endpoint
+from watchtower.daemon.alerts.outbox import Outbox
+from watchtower.daemon.challenge.wallet import Wallet
 from watchtower.daemon.loops import Pulse
-from watchtower.daemon.monitor import Monitor
-from watchtower.daemon.outbox import Outbox
-from watchtower.daemon.records import Fraud, Round, Standing
-from watchtower.daemon.wallet import Wallet
+from watchtower.daemon.report.health import Monitor
+from watchtower.daemon.store.records import Fraud, Round, Standing
+from watchtower.daemon.watch.heads import Endpoint
 from watchtower.daemon.watcher import Shared, Watcher
 from watchtower.support.redact import redact
 

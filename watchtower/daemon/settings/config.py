@@ -16,9 +16,9 @@ from pydantic import (
     model_validator,
 )
 
-from watchtower.chain.node import SCHEMES
-from watchtower.chain.pool import DEFAULT_TIMEOUT_SECONDS
 from watchtower.chain.records import default_confirmations, parse_address
+from watchtower.chain.rpc.node import SCHEMES
+from watchtower.chain.rpc.pool import DEFAULT_TIMEOUT_SECONDS
 from watchtower.errors import InputError
 from watchtower.support.files import read_text
 from watchtower.support.logs import LogFormat

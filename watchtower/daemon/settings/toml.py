@@ -8,8 +8,8 @@ from typing import Final, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from watchtower.chain.keys import KEY_VARIABLE
-from watchtower.daemon.config import Config
+from watchtower.chain.sending.keys import KEY_VARIABLE
+from watchtower.daemon.settings.config import Config
 from watchtower.errors import InputError
 from watchtower.support.files import read_text
 from watchtower.support.redact import foreign

@@ -5,8 +5,8 @@ from enum import StrEnum
 
 from eth_typing import ChecksumAddress
 
-from watchtower.chain.contract import LiveRound
-from watchtower.chain.history import Disproof
+from watchtower.chain.ceremony.contract import LiveRound
+from watchtower.chain.ceremony.history import Disproof
 from watchtower.chain.records import BlockId, Place, depth
 from watchtower.curve.bn254 import G1
 from watchtower.protocol.check import Fault

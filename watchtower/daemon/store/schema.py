@@ -5,9 +5,17 @@ import json
 import sqlite3
 from typing import Any, Final, Generic, TypeVar
 
-from watchtower.chain.submission import Submission
-from watchtower.daemon.database import SCHEMA, Statement
-from watchtower.daemon.records import Ceremony, Chain, Condition, Fraud, Judgement, Letter, Round
+from watchtower.chain.sending.nonces import Submission
+from watchtower.daemon.store.records import (
+    Ceremony,
+    Chain,
+    Condition,
+    Fraud,
+    Judgement,
+    Letter,
+    Round,
+)
+from watchtower.daemon.store.sqlite import SCHEMA, Statement
 from watchtower.support.codec import Codec
 
 Record = Chain | Ceremony | Round | Judgement | Fraud | Submission | Letter | Condition

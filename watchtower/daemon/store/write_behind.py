@@ -15,9 +15,9 @@ from typing import Any, Final, TypeVar
 
 import structlog
 
-from watchtower.chain.submission import Submission
-from watchtower.daemon.database import Database, StateError, Statement, read_tables
-from watchtower.daemon.tables import TABLES, Record
+from watchtower.chain.sending.nonces import Submission
+from watchtower.daemon.store.schema import TABLES, Record
+from watchtower.daemon.store.sqlite import Database, StateError, Statement, read_tables
 from watchtower.protocol.string import String
 from watchtower.support.codec import Malformed
 from watchtower.support.files import exclusive

@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Final
 
-from watchtower.chain.contract import Contract, LiveRound
-from watchtower.chain.errors import ChainError
-from watchtower.chain.node import Node
-from watchtower.daemon.heads import Endpoint, Heads
+from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.rpc.errors import ChainError
+from watchtower.chain.rpc.node import Node
+from watchtower.daemon.watch.heads import Endpoint, Heads
 
 _POLLS_PER_TICK: Final = 2
 _TICKS_BETWEEN_CHECKS: Final = 8

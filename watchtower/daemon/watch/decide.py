@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Final
 
 from watchtower.chain.records import BlockId
-from watchtower.daemon.records import Round, Standing
+from watchtower.daemon.store.records import Round, Standing
 
 WAIT_FOR_EARLIER_SECONDS: Final = 15
 

@@ -9,10 +9,10 @@ from typing import Final
 import structlog
 from eth_typing import ChecksumAddress
 
-from watchtower.chain.errors import ChainError
-from watchtower.chain.node import Node
-from watchtower.chain.pool import Pool
 from watchtower.chain.records import Block, BlockId, Log
+from watchtower.chain.rpc.errors import ChainError
+from watchtower.chain.rpc.node import Node
+from watchtower.chain.rpc.pool import Pool
 from watchtower.support.waiting import Wakeup, backoff_seconds
 
 log = structlog.get_logger(__name__)

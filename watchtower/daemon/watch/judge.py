@@ -12,14 +12,14 @@ from typing import Final
 
 import structlog
 
-from watchtower.chain.errors import ChainError
-from watchtower.chain.rebuild import NO_LOG, Rebuilder
+from watchtower.chain.ceremony.rebuild import NO_LOG, Rebuilder
 from watchtower.chain.records import to_hex
+from watchtower.chain.rpc.errors import ChainError
 from watchtower.curve.interface import Curve
-from watchtower.daemon.archive import Archive
-from watchtower.daemon.metrics import Meters
-from watchtower.daemon.records import Judgement, Round
-from watchtower.daemon.view import View
+from watchtower.daemon.challenge.counters import Meters
+from watchtower.daemon.store.records import Judgement, Round
+from watchtower.daemon.watch.strings import Archive
+from watchtower.daemon.watch.view import View
 from watchtower.protocol.check import Fault, check_well_form
 from watchtower.protocol.fraud import FraudProof, prove_fraud
 from watchtower.protocol.string import String

@@ -7,10 +7,10 @@ import asyncio
 import contextlib
 from typing import Final
 
-from watchtower.chain import abi
-from watchtower.chain.errors import ChainError
-from watchtower.chain.rebuild import Rebuilder
+from watchtower.chain.ceremony import abi
+from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.records import Log
+from watchtower.chain.rpc.errors import ChainError
 
 _MOST_WAITING: Final = 128
 

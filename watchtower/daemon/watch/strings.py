@@ -3,12 +3,12 @@
 import asyncio
 from typing import Final
 
-from watchtower.chain.errors import CouldNotRebuild
-from watchtower.chain.rebuild import NO_LOG, Rebuilder
-from watchtower.daemon.decide import safe_round
-from watchtower.daemon.records import Judgement, Round, Standing
-from watchtower.daemon.store import Store
-from watchtower.daemon.view import View
+from watchtower.chain.ceremony.rebuild import NO_LOG, Rebuilder
+from watchtower.chain.rpc.errors import CouldNotRebuild
+from watchtower.daemon.store.records import Judgement, Round, Standing
+from watchtower.daemon.store.write_behind import Store
+from watchtower.daemon.watch.decide import safe_round
+from watchtower.daemon.watch.view import View
 from watchtower.protocol.commitment import commit
 from watchtower.protocol.string import String
 

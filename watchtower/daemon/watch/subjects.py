@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import structlog
 
-from watchtower.chain.contract import Contract
-from watchtower.chain.errors import ChainError, NoSuchContract, WrongChain
-from watchtower.chain.node import Node
-from watchtower.chain.pool import Pool
-from watchtower.daemon.config import CeremonyConfig, Config
-from watchtower.daemon.database import StateError
-from watchtower.daemon.records import Ceremony, Chain
-from watchtower.daemon.store import Saved
+from watchtower.chain.ceremony.contract import Contract
+from watchtower.chain.rpc.errors import ChainError, NoSuchContract, WrongChain
+from watchtower.chain.rpc.node import Node
+from watchtower.chain.rpc.pool import Pool
+from watchtower.daemon.settings.config import CeremonyConfig, Config
+from watchtower.daemon.store.records import Ceremony, Chain
+from watchtower.daemon.store.sqlite import StateError
+from watchtower.daemon.store.write_behind import Saved
 from watchtower.errors import InputError
 
 log = structlog.get_logger(__name__)

@@ -8,12 +8,12 @@ from typing import Final
 
 import structlog
 
-from watchtower.chain.contract import Contract, LiveRound
+from watchtower.chain.ceremony.contract import Contract, LiveRound
 from watchtower.chain.records import Block, BlockId, Place, to_hex
-from watchtower.daemon.decide import needs_reading
-from watchtower.daemon.heads import Pin
-from watchtower.daemon.records import Ceremony, Checkpoint, Round
-from watchtower.daemon.store import Store
+from watchtower.daemon.store.records import Ceremony, Checkpoint, Round
+from watchtower.daemon.store.write_behind import Store
+from watchtower.daemon.watch.decide import needs_reading
+from watchtower.daemon.watch.heads import Pin
 
 log = structlog.get_logger(__name__)
 

@@ -1,0 +1,1 @@
+"""The contracts, their history, and rebuilding and judging a round's string."""

@@ -1,0 +1,1 @@
+"""Endpoints, their errors, and agreement among them."""

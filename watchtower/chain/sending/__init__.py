@@ -1,0 +1,1 @@
+"""Getting calls mined: signers, fees and nonces."""

@@ -1,0 +1,1 @@
+"""What the daemon says about itself: health, status, metrics, HTTP and the page."""

@@ -1,0 +1,1 @@
+"""The configuration, and the file that it is read from."""

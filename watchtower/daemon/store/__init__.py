@@ -1,0 +1,1 @@
+"""The SQLite file, and the records that it keeps across restarts."""
