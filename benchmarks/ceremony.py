@@ -15,13 +15,13 @@ from watchtower.chain.sending import posting
 from watchtower.chain.sending.sender import Policy, Sender
 from watchtower.cli.anvil import funded_account, running_anvil
 from watchtower.cli.connect import connect
-from watchtower.curve import default_curve
+from watchtower.curve import default_backend
 from watchtower.errors import WatchtowerError
 from watchtower.protocol.contribution import contribute, draw_secret
 from watchtower.protocol.string import Shape
 from watchtower.protocol.update import Update
 
-CURVE: Final = default_curve()
+BACKEND: Final = default_backend()
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,12 +34,12 @@ class Ceremony:
         """A new string on the last live round, perhaps with one wrong element."""
         head = await self.contract.pool.head()
         last = await self.contract.last_round(head)
-        batch = await next_batch(Rebuilder(History(self.contract), CURVE), last, head)
-        update = contribute(CURVE, batch, draw_secret(), draw_secret())
+        batch = await next_batch(Rebuilder(History(self.contract), BACKEND), last, head)
+        update = contribute(BACKEND, batch, draw_secret(BACKEND.curve), draw_secret(BACKEND.curve))
         return Update(spoil(update.string, *wrong_at), update.signatures) if wrong_at else update
 
     async def publish(self, update: Update) -> list[Receipt]:
-        return await posting.publish(self.sender, self.contract, CURVE, update)
+        return await posting.publish(self.sender, self.contract, BACKEND, update)
 
 
 @contextlib.asynccontextmanager

@@ -26,7 +26,7 @@ from benchmarks.contenders import (
 )
 from benchmarks.inputs import CONTRIBUTION_SECRET, powers, spoil
 from benchmarks.markdown import duration, megabytes, power_of_two, ratio, table
-from watchtower.curve import default_curve
+from watchtower.curve import default_backend
 from watchtower.protocol.contribution import raise_string
 
 KS: Final = (1, 64)
@@ -88,7 +88,7 @@ def contribution() -> str:
     rows = []
     for k in KS:
         string = powers(PAPER_N, k)
-        raised = raise_string(default_curve(), string, CONTRIBUTION_SECRET)
+        raised = raise_string(default_backend(), string, CONTRIBUTION_SECRET)
         trials = [Trial(c, c.contribute_task, string, raised.g1 + raised.g2) for c in contenders]
         results = measure(trials, repeats=3)
         gnark_seconds = results[contenders.index(gnark())].median_seconds

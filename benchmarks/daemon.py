@@ -12,7 +12,7 @@ from typing import Any, Final
 import aiohttp
 import psutil
 
-from benchmarks.ceremony import CURVE, Ceremony, local_ceremony
+from benchmarks.ceremony import BACKEND, Ceremony, local_ceremony
 from benchmarks.contenders import peak_memory_bytes
 from benchmarks.markdown import duration, megabytes, ratio, table
 from watchtower import String, check_string
@@ -71,7 +71,7 @@ async def _latency() -> _Rows:
             bad = await ceremony.contribution(wrong_at=(1, n))
             clean.append(_seconds_to_check(honest.string))
             faulty.append(_seconds_to_check(bad.string))
-            chunks, call = split_update(CURVE, ceremony.contract.shape, bad)
+            chunks, call = split_update(BACKEND, ceremony.contract.shape, bad)
             await _stage(ceremony, list(chunks.values()), abi.encode_update(call))
             async with beside(_probe_health(url, probes)):
                 await ceremony.contract.pool.nodes[0].request("evm_mine", [])
@@ -157,7 +157,7 @@ async def _fetch_and_check(ceremony: Ceremony) -> float:
             calldata = (await ask("eth_getTransactionByBlockHashAndIndex", *place))["input"]
             call = abi.decode_update(bytes.fromhex(calldata[2:]), ceremony.contract.shape)
             string = String(call.head, call.g2)
-            if to_hex(commit(CURVE, string)) != log["topics"][2] or check_string(string).fault:
+            if to_hex(commit(BACKEND, string)) != log["topics"][2] or check_string(string).fault:
                 raise WatchtowerError("an honest round failed its check")
         return time.perf_counter() - began
 

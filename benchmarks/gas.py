@@ -3,7 +3,7 @@
 import asyncio
 from typing import Final
 
-from benchmarks.ceremony import CURVE, Ceremony, local_ceremony
+from benchmarks.ceremony import BACKEND, Ceremony, local_ceremony
 from benchmarks.markdown import power_of_two, table
 from watchtower.chain.ceremony import abi
 from watchtower.chain.sending.nonces import Call
@@ -57,7 +57,7 @@ async def _g2_proof(shape: Shape) -> int:
 async def _publish(ceremony: Ceremony, update: Update) -> int:
     """Sent from the node's own account, as our sender keeps to Osaka's cap on a transaction."""
     node = ceremony.contract.pool.nodes[0]
-    chunks, call = split_update(CURVE, ceremony.contract.shape, update)
+    chunks, call = split_update(BACKEND, ceremony.contract.shape, update)
     [sender, *_] = await node.request("eth_accounts", [])
     gas = 0
     for data in [
@@ -72,7 +72,7 @@ async def _publish(ceremony: Ceremony, update: Update) -> int:
 async def _proof(ceremony: Ceremony, position: tuple[int, int]) -> int:
     bad = await ceremony.contribution(wrong_at=position)
     await _publish(ceremony, bad)
-    calldata = abi.encode_proof(2, prove_fraud(CURVE, bad.string, *position))
+    calldata = abi.encode_proof(2, prove_fraud(BACKEND, bad.string, *position))
     [receipt] = await transact(
         ceremony.sender, [Call(ceremony.contract.address, calldata, "proof")]
     )

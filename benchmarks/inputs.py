@@ -4,7 +4,7 @@ from functools import cache
 from typing import Final
 
 from watchtower import String
-from watchtower.curve import default_curve
+from watchtower.curve import default_backend
 from watchtower.curve.bn254 import G1_GENERATOR, G2_GENERATOR, GROUP_ORDER, compress
 from watchtower.protocol.contribution import raise_string
 
@@ -25,4 +25,4 @@ def spoil(string: String, group: int, index: int) -> String:
 
 @cache
 def _raised(n: int, k: int) -> String:
-    return raise_string(default_curve(), String.initial(n, k), _TAU)
+    return raise_string(default_backend(), String.initial(n, k), _TAU)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.contenders import HERE
 from benchmarks.markdown import table
-from watchtower.curve.native import NativeCurve
+from watchtower.curve.native import NativeBackend
 
 
 def report() -> str:
@@ -17,7 +17,7 @@ def report() -> str:
         "processor": processor(),
         "memory": f"{memory_bytes / 2**30:.0f} GiB",
         "system": f"{platform.system()} on {platform.machine()}",
-        "watchtower's engine": NativeCurve().engine.name,
+        "watchtower's engine": NativeBackend().engine.name,
         "Python": platform.python_version(),
         "Rust": _tool_version("rustc", "--version"),
         "Go": _tool_version("go", "version"),

@@ -6,31 +6,31 @@ import time
 from pathlib import Path
 
 from watchtower import String
-from watchtower.curve import CURVE_VARIABLE, default_curve
+from watchtower.curve import BACKEND_VARIABLE, default_backend
 from watchtower.curve.bn254 import G1_ELEMENT_BYTES
-from watchtower.curve.interface import Curve
+from watchtower.curve.interface import Backend
 from watchtower.protocol.check import check_well_form
 from watchtower.protocol.contribution import raise_string
 
 
-def load_curve(name: str) -> Curve:
+def load_backend(name: str) -> Backend:
     if name == "portable":
-        from watchtower.curve.native import NativeCurve
+        from watchtower.curve.native import NativeBackend
 
-        return NativeCurve(portable=True)
-    os.environ[CURVE_VARIABLE] = name
-    return default_curve()
+        return NativeBackend(portable=True)
+    os.environ[BACKEND_VARIABLE] = name
+    return default_backend()
 
 
-def serve(curve: Curve, task: str, n: str, r: str, source: str, target: str) -> float:
+def serve(backend: Backend, task: str, n: str, r: str, source: str, target: str) -> float:
     with Path(source).open("rb") as file:
         g1, g2 = file.read(int(n) * G1_ELEMENT_BYTES), file.read()
     started = time.perf_counter()
     if task == "check":
-        verdict = check_well_form(curve, String(g1, g2))
+        verdict = check_well_form(backend, String(g1, g2))
         answer = b"well-formed" if verdict.well_formed else b"ill-formed"
     else:
-        raised = raise_string(curve, String(g1, g2), int(r))
+        raised = raise_string(backend, String(g1, g2), int(r))
         answer = raised.g1 + raised.g2
     seconds = time.perf_counter() - started
     Path(target).write_bytes(answer)
@@ -38,9 +38,9 @@ def serve(curve: Curve, task: str, n: str, r: str, source: str, target: str) -> 
 
 
 def main() -> None:
-    curve = load_curve(sys.argv[1])
+    backend = load_backend(sys.argv[1])
     for request in sys.stdin:
-        print(serve(curve, *request.rstrip("\n").split("\t")), flush=True)
+        print(serve(backend, *request.rstrip("\n").split("\t")), flush=True)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from tests.harness.devnet import Devnet
 from tests.harness.proxy import Proxy
 from tests.harness.receiver import Receiver
 from watchtower.cli.anvil import OSAKA, running_anvil
-from watchtower.curve import available_curves, default_curve
+from watchtower.curve import available_backends, default_backend
 
 settings.register_profile(
     "seeded",
@@ -28,14 +28,14 @@ for name in ("WATCHTOWER_PRIVATE_KEY", "WATCHTOWER_RPC", "NOTIFY_SOCKET", "STATE
 
 
 def pytest_collection_modifyitems(items):
-    if default_curve().name != "native":
+    if default_backend().name != "native":
         for item in items:
             if item.get_closest_marker("native"):
                 item.add_marker(pytest.mark.skip(reason="needs the Rust extension"))
 
 
-@pytest.fixture(params=available_curves(), ids=lambda curve: curve.name)
-def each_curve(request):
+@pytest.fixture(params=available_backends(), ids=lambda backend: backend.name)
+def each_backend(request):
     return request.param
 
 

@@ -3,7 +3,7 @@
 The names in `__all__` are the whole public Python API. Every submodule is private.
 """
 
-from watchtower.curve import default_curve
+from watchtower.curve import default_backend
 from watchtower.errors import WatchtowerError
 from watchtower.protocol.check import Fault, Verdict, check_well_form
 from watchtower.protocol.commitment import Opening
@@ -24,9 +24,9 @@ __all__ = [
 
 def check_string(string: String) -> Verdict:
     """Run CheckWellForm. It misses a fault with probability at most 2^-128."""
-    return check_well_form(default_curve(), string)
+    return check_well_form(default_backend(string.curve), string)
 
 
 def build_fraud_proof(string: String, fault: Fault) -> FraudProof:
     """Build the arguments of `recvFraud` for a fault that `check_string` found."""
-    return prove_fraud(default_curve(), string, fault.group, fault.index)
+    return prove_fraud(default_backend(string.curve), string, fault.group, fault.index)

@@ -8,7 +8,7 @@ import subprocess
 import psutil
 import pytest
 
-from tests.harness import CURVE
+from tests.harness import BACKEND
 from tests.harness.faults import damage, well_formed
 from tests.harness.process import COMMAND, cause_of, key_env, run
 from tests.harness.proxy import error, result
@@ -135,7 +135,7 @@ def test_doctor_passes_a_sound_setup_and_tests_its_alerts(ceremony, proxy, recei
     daemon = make_daemon(ceremony, rpc=[proxy.url, proxy.ws_url])
     outcome = daemon.run_once("doctor", "--test-alerts", "--json")
     checks = {each["name"]: each["result"] for each in json.loads(outcome.stdout)["checks"]}
-    assert checks.pop("curve") == ("ok" if CURVE.name == "native" else "warning")
+    assert checks.pop("curve") == ("ok" if BACKEND.name == "native" else "warning")
     assert (outcome.returncode, set(checks.values())) == (0, {"ok"})
     assert {"ceremony main", "rpc1 logs", "rpc1 old blocks", "rpc2 subscription", "key"} < set(
         checks

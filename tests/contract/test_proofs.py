@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from eth_hash.auto import keccak
 
-from tests.harness import CURVE, unhex
+from tests.harness import BACKEND, unhex
 from tests.harness.ceremony import Ceremony, commitment_of
 from tests.harness.devnet import gas_used
 from tests.harness.faults import catalogue, damage
@@ -82,7 +82,7 @@ def test_a_true_proof_fits_only_its_own_round(ceremony, honest):
 
 @pytest.mark.parametrize("group", [1, 2])
 def test_openings_fit_only_their_own_position(ceremony, honest, group):
-    proof = prove_fraud(CURVE, honest, group, 3)
+    proof = prove_fraud(BACKEND, honest, group, 3)
     expected = {
         **dict.fromkeys(
             [
@@ -110,7 +110,7 @@ def test_openings_fit_only_their_own_position(ceremony, honest, group):
 @pytest.mark.parametrize("group", [1, 2])
 @pytest.mark.parametrize("which", ["element", "previous", "tau"])
 def test_a_tampered_opening_is_refused(ceremony, honest, group, which):
-    proof = prove_fraud(CURVE, honest, group, 3)
+    proof = prove_fraud(BACKEND, honest, group, 3)
     element, path = getattr(proof, which).element, getattr(proof, which).path
     tampered = [
         Opening(element[:-1] + bytes([element[-1] ^ 1]), path),
@@ -128,7 +128,7 @@ def test_a_tampered_opening_is_refused(ceremony, honest, group, which):
 
 def test_an_inner_node_cannot_pass_as_a_leaf(ceremony, honest):
     """This shorter path does lead to the commitment, and its node is hardly a power of τ."""
-    proof = prove_fraud(CURVE, honest, 1, 1)
+    proof = prove_fraud(BACKEND, honest, 1, 1)
     node = Opening(keccak(honest.g1[:64]), proof.element.path[1:])
     assert ceremony.refusal(abi.encode_proof(1, replace(proof, element=node))) == "InvalidOpening"
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 from eth_account import Account
 
-from tests.harness import CURVE, ROOT, unhex
+from tests.harness import BACKEND, ROOT, unhex
 from tests.harness.ceremony import Ceremony, commitment_of
 from tests.harness.faults import OUTSIDE_SUBGROUP, well_formed
 from watchtower.chain.ceremony import abi
@@ -83,7 +83,7 @@ def test_the_contract_and_python_commit_alike(devnet, shape):
 def test_wrong_lengths_are_refused(ceremony):
     update = ceremony.sign(ceremony.string())
     ceremony.prepare(update)
-    _, call = split_update(CURVE, ceremony.shape, update)
+    _, call = split_update(BACKEND, ceremony.shape, update)
     for field, unit in (("head", 32), ("chunk_roots", 32), ("g2", 128)):
         value = getattr(call, field)
         for changed in (value[:-unit], value + value[-unit:]):
@@ -112,8 +112,8 @@ def test_a_key_that_cancels_the_last_round_s_is_refused(ceremony):
     """With vkCur = x·G1 - vkPre, the plain sum of the keys has a secret that the cheat knows."""
     ceremony.publish()
     string, x = well_formed(8, 2, 5), 77
-    vk_cur = CURVE.g1.combine([G1_GENERATOR, negate(ceremony.read("rounds", 1)[32:])], [x, 1])
-    sigma = CURVE.g2.combine([string.element(2, 1)], [x])
+    vk_cur = BACKEND.g1.combine([G1_GENERATOR, negate(ceremony.read("rounds", 1)[32:])], [x, 1])
+    sigma = BACKEND.g2.combine([string.element(2, 1)], [x])
     for sigmas in ((G2_IDENTITY, sigma), (sigma, G2_IDENTITY), (sigma, sigma)):
         update = Update(string, Signatures(*sigmas, vk_cur))
         assert ceremony.refusal(ceremony.prepare(update)) == "InvalidSignature"
@@ -123,8 +123,8 @@ def test_errors_in_the_two_signatures_cannot_cancel(ceremony):
     update = ceremony.sign(ceremony.string())
     signatures = replace(
         update.signatures,
-        sigma_pre=CURVE.g2.combine([update.signatures.sigma_pre, G2_GENERATOR], [1, 1]),
-        sigma_cur=CURVE.g2.combine(
+        sigma_pre=BACKEND.g2.combine([update.signatures.sigma_pre, G2_GENERATOR], [1, 1]),
+        sigma_cur=BACKEND.g2.combine(
             [update.signatures.sigma_cur, G2_GENERATOR], [1, GROUP_ORDER - 1]
         ),
     )
@@ -134,7 +134,7 @@ def test_errors_in_the_two_signatures_cannot_cancel(ceremony):
 
 
 def test_a_string_reset_to_a_known_tau_is_refused(ceremony):
-    reset = seed(CURVE, well_formed(8, 2, 5), sk=9)
+    reset = seed(BACKEND, well_formed(8, 2, 5), sk=9)
     calldata = ceremony.prepare(reset)
     assert ceremony.refusal(calldata) is None
     ceremony.publish()
@@ -148,12 +148,12 @@ def test_an_update_cannot_be_replayed_on_itself(ceremony):
 
 def test_a_q1_outside_the_subgroup_is_refused(ceremony):
     string = ceremony.string().with_element(2, 1, OUTSIDE_SUBGROUP)
-    signatures = Signatures(OUTSIDE_SUBGROUP, OUTSIDE_SUBGROUP, public_key(CURVE, 1))
+    signatures = Signatures(OUTSIDE_SUBGROUP, OUTSIDE_SUBGROUP, public_key(BACKEND, 1))
     assert ceremony.refusal(ceremony.prepare(Update(string, signatures))) == "InvalidSignature"
 
 
 def test_a_chunk_must_be_published_and_fresh(ceremony, devnet):
-    chunks, call = split_update(CURVE, ceremony.shape, ceremony.sign(ceremony.string()))
+    chunks, call = split_update(BACKEND, ceremony.shape, ceremony.sign(ceremony.string()))
     [(root, points)], calldata = chunks.items(), abi.encode_update(call)
     assert ceremony.refusal(calldata) == "ChunkNotFresh"
 

@@ -1,25 +1,25 @@
 import pytest
 
-from watchtower.curve.interface import Curve
-from watchtower.curve.reference import ReferenceCurve
+from watchtower.curve.interface import Backend
+from watchtower.curve.reference import ReferenceBackend
 
 NATIVE = [pytest.param(name, marks=pytest.mark.native) for name in ("fastest", "portable")]
 
 
-def _load(name: str) -> Curve:
+def _load(name: str) -> Backend:
     if name == "py_ecc":
-        return ReferenceCurve()
-    from watchtower.curve.native import NativeCurve
+        return ReferenceBackend()
+    from watchtower.curve.native import NativeBackend
 
-    return NativeCurve(portable=name == "portable")
+    return NativeBackend(portable=name == "portable")
 
 
 @pytest.fixture(scope="session", params=NATIVE)
-def native(request: pytest.FixtureRequest) -> Curve:
+def native(request: pytest.FixtureRequest) -> Backend:
     """The extension, on this CPU's fastest engine and then on the portable one."""
     return _load(request.param)
 
 
 @pytest.fixture(scope="session", params=[*NATIVE, "py_ecc"])
-def any_curve(request: pytest.FixtureRequest) -> Curve:
+def any_backend(request: pytest.FixtureRequest) -> Backend:
     return _load(request.param)

@@ -8,17 +8,11 @@ from hypothesis import settings
 from py_ecc.fields import optimized_bn128_FQ2 as Fq2
 from py_ecc.optimized_bn128 import optimized_curve as ecc
 
-from watchtower.curve.bn254 import (
-    FIELD_MODULUS,
-    G1_GENERATOR,
-    G2_GENERATOR,
-    GROUP_ORDER,
-    compress,
-)
-from watchtower.curve.reference import ReferenceCurve
+from watchtower.curve.bn254 import FIELD_MODULUS, G1_GENERATOR, G2_GENERATOR, GROUP_ORDER, compress
+from watchtower.curve.reference import ReferenceBackend
 from watchtower.curve.twist import square_root
 
-REFERENCE = ReferenceCurve()
+REFERENCE = ReferenceBackend()
 GENERATORS = {1: G1_GENERATOR, 2: G2_GENERATOR}
 TAU = pow(3, 1000, GROUP_ORDER)
 
@@ -43,8 +37,8 @@ def root_of_unity(order):
     return pow(5, (GROUP_ORDER - 1) // order, GROUP_ORDER)
 
 
-def arithmetic(curve, group):
-    return curve.g1 if group == 1 else curve.g2
+def arithmetic(backend, group):
+    return backend.g1 if group == 1 else backend.g2
 
 
 @cache
@@ -62,10 +56,10 @@ def elements(group, scalars: Iterable[int]) -> bytes:
     return b"".join(encode(group, multiple(group, scalar % GROUP_ORDER)) for scalar in scalars)
 
 
-def powers(curve, group, tau, length):
+def powers(backend, group, tau, length):
     """τ·G, τ²·G, ..., by `curve`, for runs that py_ecc would take too long over."""
     generators = encode(group, GENERATORS[group]) * length
-    return arithmetic(curve, group).decode(generators).scaled(tau, tau)
+    return arithmetic(backend, group).decode(generators).scaled(tau, tau)
 
 
 @cache

@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from py_ecc.optimized_bn128 import optimized_curve as ecc
-
-from tests.curve.samples import (
+from tests.backend.samples import (
     COFACTOR,
     COFACTOR_PRIMES,
     REFERENCE,
@@ -17,14 +16,8 @@ from tests.curve.samples import (
     torsion_point,
     twist_point,
 )
-from watchtower.curve.bn254 import (
-    FIELD_MODULUS,
-    G2_GENERATOR,
-    G2_IDENTITY,
-    SIGN_BIT,
-    pack,
-    unpack,
-)
+
+from watchtower.curve.bn254 import FIELD_MODULUS, G2_GENERATOR, G2_IDENTITY, SIGN_BIT, pack, unpack
 
 INVALID_G1 = {
     "zero": pack(0),
@@ -57,17 +50,17 @@ def test_g1_decodes_as_py_ecc_does(native, words):
 
 
 @pytest.mark.parametrize("group", [1, 2])
-def test_decoding_recovers_the_points(any_curve, group):
+def test_decoding_recovers_the_points(any_backend, group):
     scalars = [1, -1, 2, TAU, -TAU]
-    points = arithmetic(any_curve, group).decode(elements(group, scalars))
+    points = arithmetic(any_backend, group).decode(elements(group, scalars))
     assert list(points) == [multiple(group, scalar) for scalar in scalars]
     assert points[-1] == points[4]
 
 
 @pytest.mark.parametrize("invalid", INVALID_G1.values(), ids=INVALID_G1)
-def test_g1_stops_at_an_invalid_element(any_curve, invalid):
+def test_g1_stops_at_an_invalid_element(any_backend, invalid):
     valid = elements(1, [TAU])
-    assert len(any_curve.g1.decode(valid * 3 + invalid + valid)) == 3
+    assert len(any_backend.g1.decode(valid * 3 + invalid + valid)) == 3
 
 
 @pytest.mark.parametrize("invalid", ["off the curve", "unreduced"])
@@ -80,14 +73,14 @@ def test_g1_stops_at_the_first_of_many_in_any_lane(native, invalid):
 
 @pytest.mark.parametrize("word", range(4))
 @pytest.mark.parametrize("change", [1, FIELD_MODULUS], ids=["off the twist", "unreduced"])
-def test_g2_stops_at_a_changed_word(any_curve, word, change):
+def test_g2_stops_at_a_changed_word(any_backend, word, change):
     words = list(unpack(G2_GENERATOR))
     words[word] += change
-    assert len(any_curve.g2.decode(G2_IDENTITY * 2 + pack(*words) + G2_GENERATOR)) == 2
+    assert len(any_backend.g2.decode(G2_IDENTITY * 2 + pack(*words) + G2_GENERATOR)) == 2
 
 
-def test_g2_refuses_an_unreduced_identity(any_curve):
-    assert len(any_curve.g2.decode(pack(*[FIELD_MODULUS] * 4))) == 0
+def test_g2_refuses_an_unreduced_identity(any_backend):
+    assert len(any_backend.g2.decode(pack(*[FIELD_MODULUS] * 4))) == 0
 
 
 def test_the_torsion_points_cover_the_whole_cofactor():
@@ -96,12 +89,12 @@ def test_the_torsion_points_cover_the_whole_cofactor():
 
 
 @pytest.mark.parametrize("prime", COFACTOR_PRIMES)
-def test_g2_refuses_a_part_of_every_other_prime_order(any_curve, prime):
+def test_g2_refuses_a_part_of_every_other_prime_order(any_backend, prime):
     """An endomorphism that is not zero on one point of a prime order is zero on none of them."""
     for point in torsion_point(prime), ecc.add(torsion_point(prime), ecc.G2):
         outside = REFERENCE.g2.store(point)
-        assert len(any_curve.g2.decode(outside)) == 0
-        assert len(any_curve.g2.decode(G2_IDENTITY + outside + G2_GENERATOR)) == 1
+        assert len(any_backend.g2.decode(outside)) == 0
+        assert len(any_backend.g2.decode(G2_IDENTITY + outside + G2_GENERATOR)) == 1
 
 
 def test_g2_stops_outside_the_subgroup_in_any_lane(native):

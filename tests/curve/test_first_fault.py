@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from tests.backend.samples import TAU, elements, examples, powers, root_of_unity
 
-from tests.curve.samples import TAU, elements, examples, powers, root_of_unity
 from watchtower.curve.bn254 import G1_IDENTITY
 from watchtower.curve.interface import Points
 from watchtower.protocol.check import BLOCK_ELEMENTS, check_blocks, check_well_form
@@ -23,11 +23,11 @@ def runs(data, size):
 
 
 @pytest.mark.parametrize("fault", [None, (1, 2), (2, 2)])
-def test_a_short_string(any_curve, fault):
+def test_a_short_string(any_backend, fault):
     string = String(elements(1, [2, 4]), elements(2, [2, 4]))
     if fault:
         string = string.with_element(*fault, elements(fault[0], [5]))
-    assert position(check_well_form(any_curve, string)) == fault
+    assert position(check_well_form(any_backend, string)) == fault
 
 
 @examples(50)

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from py_ecc.fields import optimized_bn128_FQ2 as Fq2
 from py_ecc.optimized_bn128 import optimized_curve as ecc
+from tests.backend.samples import REFERENCE, examples
 
-from tests.curve.samples import REFERENCE, examples
 from watchtower.curve.bn254 import pack
 from watchtower.curve.twist import clear_cofactor, map_to_twist
 
@@ -17,9 +17,9 @@ VECTORS = json.loads((Path(__file__).parents[1] / "vectors" / "hash_to_g2.json")
 
 
 @pytest.mark.parametrize("case", VECTORS["cases"], ids=lambda case: case["msg"][:8])
-def test_hash_to_g2_matches_the_vectors(any_curve, case):
+def test_hash_to_g2_matches_the_vectors(any_backend, case):
     expected = pack(*(int(word, 16) for word in (*reversed(case["x"]), *reversed(case["y"]))))
-    assert any_curve.hash_to_g2(case["msg"].encode(), VECTORS["dst"].encode()) == expected
+    assert any_backend.hash_to_g2(case["msg"].encode(), VECTORS["dst"].encode()) == expected
 
 
 @examples(6)
@@ -37,10 +37,10 @@ def test_the_map_matches_py_ecc_where_no_hash_would_lead(pair):
     assert map_to_g2(*pair) == REFERENCE.g2.store(expected)
 
 
-def test_a_small_tree(any_curve):
+def test_a_small_tree(any_backend):
     a, b, c, d = (pack(value) for value in range(4))
-    assert any_curve.merkle_root(b) == b
-    assert any_curve.merkle_root(a + b + c + d) == keccak(keccak(a + b) + keccak(c + d))
+    assert any_backend.merkle_root(b) == b
+    assert any_backend.merkle_root(a + b + c + d) == keccak(keccak(a + b) + keccak(c + d))
 
 
 @pytest.mark.parametrize("depth", [1, 2, 3, 4, 10, 11, 13])

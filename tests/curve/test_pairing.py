@@ -1,6 +1,5 @@
 import pytest
-
-from tests.curve.samples import TAU, multiple
+from tests.backend.samples import TAU, multiple
 
 
 @pytest.mark.parametrize(
@@ -15,6 +14,6 @@ from tests.curve.samples import TAU, multiple
     ],
     ids=["empty", "identities", "generators", "same ratio", "wrong sign", "three pairs"],
 )
-def test_a_product_is_one_when_its_exponents_cancel(any_curve, exponents):
+def test_a_product_is_one_when_its_exponents_cancel(any_backend, exponents):
     pairs = [(multiple(1, a), multiple(2, b)) for a, b in exponents]
-    assert any_curve.pairing_check(pairs) == (sum(a * b for a, b in exponents) == 0)
+    assert any_backend.pairing_check(pairs) == (sum(a * b for a, b in exponents) == 0)

@@ -1,8 +1,7 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
-from tests.curve.samples import (
+from tests.backend.samples import (
     GENERATORS,
     TAU,
     arithmetic,
@@ -14,6 +13,7 @@ from tests.curve.samples import (
     powers,
     root_of_unity,
 )
+
 from watchtower.curve.bn254 import G2_GENERATOR, G2_IDENTITY, GROUP_ORDER
 
 # The cube roots of unity are the endomorphism's eigenvalues, so these split into tiny halves.
@@ -27,8 +27,8 @@ scalars = st.one_of(
 
 
 @in_both_groups
-def test_each_point_gets_the_next_power(any_curve, group):
-    points = arithmetic(any_curve, group).decode(elements(group, [1, 2, -1]))
+def test_each_point_gets_the_next_power(any_backend, group):
+    points = arithmetic(any_backend, group).decode(elements(group, [1, 2, -1]))
     assert points.scaled(5, TAU) == elements(group, [5, 10 * TAU, -5 * TAU**2])
 
 
@@ -57,14 +57,14 @@ def test_a_long_run_matches_py_ecc_across_tasks(native, group):
         assert points[index] == multiple(group, pow(TAU, index + 1, GROUP_ORDER))
 
 
-def test_the_identity_stays_the_identity(any_curve):
-    points = any_curve.g2.decode(G2_IDENTITY + G2_GENERATOR + G2_IDENTITY)
+def test_the_identity_stays_the_identity(any_backend):
+    points = any_backend.g2.decode(G2_IDENTITY + G2_GENERATOR + G2_IDENTITY)
     assert points.scaled(2, 3) == G2_IDENTITY + multiple(2, 6) + G2_IDENTITY
 
 
 @in_both_groups
-def test_an_empty_run_stays_empty(any_curve, group):
-    assert arithmetic(any_curve, group).decode(b"").scaled(2, 3) == b""
+def test_an_empty_run_stays_empty(any_backend, group):
+    assert arithmetic(any_backend, group).decode(b"").scaled(2, 3) == b""
 
 
 @in_both_groups
@@ -73,16 +73,16 @@ def test_an_empty_run_stays_empty(any_curve, group):
     [[], [(1, 0)], [(0, 5)], [(1, 3), (1, 3)], [(1, 3), (-1, 3)], [(TAU, TAU), (2, -1), (0, 1)]],
     ids=["empty", "zero", "identity", "equal", "opposite", "generic"],
 )
-def test_combine(any_curve, group, terms):
-    total = arithmetic(any_curve, group).combine(
+def test_combine(any_backend, group, terms):
+    total = arithmetic(any_backend, group).combine(
         [multiple(group, point) for point, _ in terms], [by % GROUP_ORDER for _, by in terms]
     )
     assert total == multiple(group, sum(point * by for point, by in terms) % GROUP_ORDER)
 
 
-def test_combine_many(any_curve):
+def test_combine_many(any_backend):
     weights = [pow(TAU, i, GROUP_ORDER) for i in range(40)]
-    total = any_curve.g1.combine([multiple(1, i) for i in range(40)], weights)
+    total = any_backend.g1.combine([multiple(1, i) for i in range(40)], weights)
     assert total == multiple(1, sum(i * weight for i, weight in enumerate(weights)) % GROUP_ORDER)
 
 

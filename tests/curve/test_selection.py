@@ -4,18 +4,18 @@ import subprocess
 import sys
 
 import pytest
+from tests.backend.samples import elements
 
-from tests.curve.samples import elements
-from watchtower.curve import CURVE_VARIABLE, available_curves, default_curve
+from watchtower.curve import BACKEND_VARIABLE, available_backends, default_backend
 from watchtower.errors import InputError
 
 WITHOUT_EXTENSION = "import sys; sys.modules['watchtower.curve._native'] = None\n"
 
 
-def run_python(code, curve=""):
+def run_python(code, backend=""):
     return subprocess.run(
         [sys.executable, "-c", code],
-        env=os.environ | {CURVE_VARIABLE: curve},
+        env=os.environ | {BACKEND_VARIABLE: backend},
         capture_output=True,
         text=True,
         check=False,
@@ -23,41 +23,40 @@ def run_python(code, curve=""):
 
 
 def test_the_default_is_the_fastest(monkeypatch):
-    monkeypatch.delenv(CURVE_VARIABLE, raising=False)
-    assert default_curve() is available_curves()[0]
+    monkeypatch.delenv(BACKEND_VARIABLE, raising=False)
+    assert default_backend() is available_backends()[0]
 
 
 def test_each_implementation_can_be_forced(monkeypatch):
-    for curve in available_curves():
-        monkeypatch.setenv(CURVE_VARIABLE, curve.name)
-        assert default_curve() is curve
+    for backend in available_backends():
+        monkeypatch.setenv(BACKEND_VARIABLE, backend.name)
+        assert default_backend() is backend
 
 
 def test_an_unknown_name_is_refused(monkeypatch):
-    monkeypatch.setenv(CURVE_VARIABLE, "blst")
+    monkeypatch.setenv(BACKEND_VARIABLE, "blst")
     with pytest.raises(InputError, match="must be native or py_ecc, not 'blst'"):
-        default_curve()
+        default_backend()
 
 
 def test_without_the_extension_py_ecc_takes_over():
-    code = WITHOUT_EXTENSION + "import watchtower.curve as c; print(c.default_curve().name)"
+    code = WITHOUT_EXTENSION + "import watchtower.curve as c; print(c.default_backend().name)"
     assert run_python(code).stdout == "py_ecc\n"
     assert "InputError: WATCHTOWER_CURVE is native, but" in run_python(code, "native").stderr
 
 
 @pytest.mark.native
 def test_the_native_path_does_not_load_py_ecc():
-    code = (
-        "import sys, watchtower.curve as c; print(c.default_curve().name, 'py_ecc' in sys.modules)"
-    )
-    assert run_python(code).stdout == "native False\n"
+    code = "import sys, watchtower.curve as c; print(c.default_backend().name, 'py_ecc' in sys.modules)"
+        "import sys, watchtower.curve as c\n"
+        "print(c.default_backend().name, 'py_ecc' in sys.modules)"
 
 
 @pytest.mark.native
 def test_the_portable_engine_can_be_forced():
-    from watchtower.curve.native import NativeCurve
+    from watchtower.curve.native import NativeBackend
 
-    assert NativeCurve(portable=True).engine.name == "portable"
+    assert NativeBackend(portable=True).engine.name == "portable"
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")

@@ -1,8 +1,7 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
-from tests.curve.samples import (
+from tests.backend.samples import (
     REFERENCE,
     TAU,
     arithmetic,
@@ -14,6 +13,7 @@ from tests.curve.samples import (
     powers,
     root_of_unity,
 )
+
 from watchtower.curve.bn254 import G2_GENERATOR, G2_IDENTITY, GROUP_ORDER
 
 # A τ of small order repeats points and their negatives, in step with the rows or against them.
@@ -22,14 +22,14 @@ TAUS = {"generic": TAU, "two": 2} | {
 }
 
 
-def has_ratio(curve, group, sums, tau):
-    return arithmetic(curve, group).combine([sums[0]], [tau]) == sums[1]
+def has_ratio(backend, group, sums, tau):
+    return arithmetic(backend, group).combine([sums[0]], [tau]) == sums[1]
 
 
 @in_both_groups
-def test_sums_have_the_ratio_of_their_range(any_curve, group):
+def test_sums_have_the_ratio_of_their_range(any_backend, group):
     scalars = [7, *(2**i for i in range(10)), 7]
-    points = arithmetic(any_curve, group).decode(elements(group, scalars))
+    points = arithmetic(any_backend, group).decode(elements(group, scalars))
     assert has_ratio(REFERENCE, group, points.shifted_sums(1, 10), 2)
     assert not has_ratio(REFERENCE, group, points.shifted_sums(0, 10), 2)
     assert not has_ratio(REFERENCE, group, points.shifted_sums(1, 11), 2)
@@ -37,15 +37,15 @@ def test_sums_have_the_ratio_of_their_range(any_curve, group):
 
 
 @in_both_groups
-def test_rough_sums_have_the_ratio_too_and_seldom_miss(any_curve, group):
-    points = arithmetic(any_curve, group).decode(elements(group, [2**i for i in range(10)] + [7]))
+def test_rough_sums_have_the_ratio_too_and_seldom_miss(any_backend, group):
+    points = arithmetic(any_backend, group).decode(elements(group, [2**i for i in range(10)] + [7]))
     assert has_ratio(REFERENCE, group, points.rough_sums(0, 9), 2)
     assert sum(has_ratio(REFERENCE, group, points.rough_sums(0, 10), 2) for _ in range(4)) <= 1
 
 
 @in_both_groups
-def test_coefficients_are_fresh(any_curve, group):
-    points = arithmetic(any_curve, group).decode(elements(group, [1, 1]))
+def test_coefficients_are_fresh(any_backend, group):
+    points = arithmetic(any_backend, group).decode(elements(group, [1, 1]))
     assert len({points.shifted_sums(0, 1) for _ in range(3)}) == 3
 
 

@@ -5,7 +5,7 @@ import tracemalloc
 
 import pytest
 
-from tests.harness import CURVE
+from tests.harness import BACKEND
 from tests.harness.faults import damage, well_formed
 from tests.harness.ptau import assemble, sections_of
 from watchtower.curve.bn254 import FIELD_MODULUS
@@ -20,15 +20,15 @@ STRING = well_formed(6, 3, 5)
 SECTIONS = sections_of(STRING, 2)
 WHOLE = assemble(SECTIONS)
 EXPORTED = well_formed(4, 2, 5)
-EXPORT = b"".join(export_pieces(EXPORTED, {"commitment": f"0x{commit(CURVE, EXPORTED).hex()}"}))
+EXPORT = b"".join(export_pieces(EXPORTED, {"commitment": f"0x{commit(BACKEND, EXPORTED).hex()}"}))
 
 
 @pytest.fixture
 def judge(tmp_path):
     def write_and_judge(content):
         (tmp_path / "powers_28.ptau").write_bytes(content)
-        with open_string(tmp_path / "powers_28.ptau", CURVE) as file:
-            verdict = file.check(CURVE)
+        with open_string(tmp_path / "powers_28.ptau", BACKEND) as file:
+            verdict = file.check(BACKEND)
             fault = verdict.fault and (verdict.fault.group, verdict.fault.index)
             return (file.n, file.k, fault, verdict.degenerate), file.warnings
 
@@ -156,8 +156,8 @@ def test_a_long_file_is_read_in_bounded_memory(tmp_path, monkeypatch):
     with (tmp_path / "long").open("wb") as file:
         file.writelines(export_pieces(damage(1, n)(String.initial(n, 1)), {}))
     tracemalloc.start()
-    with open_string(tmp_path / "long", CURVE) as file:
-        fault = file.check(CURVE).fault
+    with open_string(tmp_path / "long", BACKEND) as file:
+        fault = file.check(BACKEND).fault
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert fault.index == n

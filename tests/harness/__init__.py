@@ -6,12 +6,12 @@ import urllib.error
 import urllib.request
 from pathlib import Path
 
-from watchtower.curve import default_curve
+from watchtower.curve import default_backend
 
 ROOT = Path(__file__).resolve().parents[2]
 SHARED_DATA = ROOT.parent / "shared" / "data"
-CURVE = default_curve()
-PATIENCE_SECONDS = 45 if CURVE.name == "native" else 400
+BACKEND = default_backend()
+PATIENCE_SECONDS = 45 if BACKEND.name == "native" else 400
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

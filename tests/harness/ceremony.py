@@ -2,7 +2,7 @@ import random
 
 from eth_utils import to_checksum_address
 
-from tests.harness import CURVE, eventually, unhex
+from tests.harness import BACKEND, eventually, unhex
 from tests.harness.faults import damage, well_formed
 from watchtower.chain.ceremony import abi
 from watchtower.chain.sending.posting import split_update
@@ -62,16 +62,18 @@ class Ceremony:
         vk_pre, sk, q1 = self.read("rounds", self.count())[32:], self.scalar(), string.element(2, 1)
         secret = self._secrets[vk_pre]
         signatures = Signatures(
-            CURVE.g2.combine([q1], [secret]), CURVE.g2.combine([q1], [sk]), public_key(CURVE, sk)
+            BACKEND.g2.combine([q1], [secret]),
+            BACKEND.g2.combine([q1], [sk]),
+            public_key(BACKEND, sk),
         )
-        rho_1, rho_2 = weights(self.domain, vk_pre, signatures, q1)
+        rho_1, rho_2 = weights(BACKEND.curve, self.domain, vk_pre, signatures, q1)
         secret = (rho_1 * secret + rho_2 * sk) % GROUP_ORDER
-        self._secrets[public_key(CURVE, secret)] = secret
+        self._secrets[public_key(BACKEND, secret)] = secret
         return Update(string, signatures)
 
     def prepare(self, update, chunk_layout=_as_is):
         """Publish an update's chunks, and give its calldata."""
-        chunks, call = split_update(CURVE, self.shape, update)
+        chunks, call = split_update(BACKEND, self.shape, update)
         self.receipts = [
             self.devnet.send(self.address, chunk_layout(abi.encode_call("publishChunk", points)))
             for root, points in chunks.items()
@@ -91,7 +93,7 @@ class Ceremony:
         return self.publish(damage(1, index))
 
     def proof(self, number, string, group, index):
-        return abi.encode_proof(number, prove_fraud(CURVE, string, group, index))
+        return abi.encode_proof(number, prove_fraud(BACKEND, string, group, index))
 
     def disprove(self, number, update, group=1, index=3):
         """As a rival would, from another account."""
@@ -103,4 +105,4 @@ class Ceremony:
 
 
 def commitment_of(update):
-    return commit(CURVE, update.string)
+    return commit(BACKEND, update.string)

@@ -2,7 +2,7 @@
 
 import json
 
-from tests.harness import CURVE, ROOT, unhex
+from tests.harness import BACKEND, ROOT, unhex
 from watchtower.curve.bn254 import (
     FIELD_MODULUS,
     G1_GENERATOR,
@@ -23,12 +23,12 @@ OFF_CURVE_X = 4
 
 
 def well_formed(n, k, tau):
-    return raise_string(CURVE, String.initial(n, k), tau)
+    return raise_string(BACKEND, String.initial(n, k), tau)
 
 
 def shifted(element, by):
-    point = CURVE.g1.decode(element)[0]
-    return compress(CURVE.g1.combine([point, G1_GENERATOR], [1, by % GROUP_ORDER]))
+    point = BACKEND.g1.decode(element)[0]
+    return compress(BACKEND.g1.combine([point, G1_GENERATOR], [1, by % GROUP_ORDER]))
 
 
 def _word(element):
@@ -51,7 +51,7 @@ G1_DAMAGE = {
     "top bit set": lambda element: pack(_word(element) | 1 << 255),
 }
 G2_DAMAGE = {
-    "wrong": lambda element: CURVE.g2.combine([element, G2_GENERATOR], [1, 1]),
+    "wrong": lambda element: BACKEND.g2.combine([element, G2_GENERATOR], [1, 1]),
     "the identity": lambda _: G2_IDENTITY,
     "unreduced": lambda element: _add_to_word(element, 1, FIELD_MODULUS),
     "off the twist": lambda element: _add_to_word(element, 3, 1),

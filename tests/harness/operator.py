@@ -4,7 +4,7 @@ import socket
 
 from aiohttp import web
 
-from tests.harness import CURVE, http
+from tests.harness import BACKEND, http
 from tests.harness.process import Service, key_env
 from watchtower.chain.ceremony.survey import next_batch
 from watchtower.cli.connect import open_ceremony
@@ -56,7 +56,7 @@ def contribute(url, *paths):
 
     async def everyone():
         async with open_client(url) as client:
-            return await asyncio.gather(*(take_part(CURVE, client, path) for path in paths))
+            return await asyncio.gather(*(take_part(BACKEND, client, path) for path in paths))
 
     return asyncio.run(everyone())
 
@@ -118,6 +118,6 @@ def first_turn(ceremony):
 
 def update_of(contribution, *keys):
     """The update that ends with this contribution, and claims these keys."""
-    vk_cur = sum_of_keys(CURVE, [each.key for each in keys or [contribution.key]])
+    vk_cur = sum_of_keys(BACKEND, [each.key for each in keys or [contribution.key]])
     signatures = Signatures(contribution.sigma_pre, contribution.sigma_cur, vk_cur)
     return Update(String(contribution.g1, contribution.g2), signatures)

@@ -1,6 +1,6 @@
 import struct
 
-from tests.harness import CURVE
+from tests.harness import BACKEND
 from watchtower.curve.bn254 import FIELD_MODULUS, G1_GENERATOR, G2_GENERATOR, unpack
 
 
@@ -10,7 +10,7 @@ def montgomery(*coordinates):
 
 def sections_of(string, power):
     """A `.ptau` file's sections for a string of valid points, with filler for all the others."""
-    g1 = CURVE.g1.decode(string.g1)
+    g1 = BACKEND.g1.decode(string.g1)
     g1_points = [G1_GENERATOR, *(g1[at] for at in range(string.n))]
     g2_points = [G2_GENERATOR, *(string.element(2, j) for j in range(1, string.k + 1))]
     return {

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.harness import CURVE
+from tests.harness import BACKEND
 from tests.harness.ceremony import Ceremony
 from tests.harness.devnet import gas_used
 from tests.harness.faults import OUTSIDE_SUBGROUP, damage, well_formed
@@ -24,23 +24,23 @@ KNOWN = well_formed(8, 2, 5)
 
 
 def signed(string, secret):
-    return CURVE.g2.combine([string.element(2, 1)], [secret])
+    return BACKEND.g2.combine([string.element(2, 1)], [secret])
 
 
 def rogue_key(victim_pk, secret):
     """secret·G1 - pk, so that the attacker knows the secret of the sum, and not of this key."""
-    pk = CURVE.g1.combine([G1_GENERATOR, negate(CURVE.g1.decode(victim_pk)[0])], [secret, 1])
-    return Key(compress(pk), make_key(CURVE, secret).pop)
+    pk = BACKEND.g1.combine([G1_GENERATOR, negate(BACKEND.g1.decode(victim_pk)[0])], [secret, 1])
+    return Key(compress(pk), make_key(BACKEND, secret).pop)
 
 
 @pytest.fixture
 def offer():
     """Offer a contribution to a batch on round 0 that has one honest key, whose secret is 11."""
-    batch = contribution.contribute(CURVE, open_batch(String.initial(8, 2)), 7, 11)
+    batch = contribution.contribute(BACKEND, open_batch(String.initial(8, 2)), 7, 11)
 
     def attempt(string, sigmas, key):
-        keys = [make_key(CURVE, 11)]
-        return accept(CURVE, G1_GENERATOR, batch, keys, string=string, sigmas=sigmas, key=key)
+        keys = [make_key(BACKEND, 11)]
+        return accept(BACKEND, G1_GENERATOR, batch, keys, string=string, sigmas=sigmas, key=key)
 
     attempt.batch = batch
     return attempt
@@ -54,12 +54,12 @@ def cheat(ceremony, stack, background):
 def test_a_rogue_key_inside_a_batch(offer):
     sigmas = (signed(KNOWN, 1), signed(KNOWN, 99))
     with pytest.raises(Invalid, match="proof of possession"):
-        offer(KNOWN, sigmas, rogue_key(make_key(CURVE, 11).pk, 99))
+        offer(KNOWN, sigmas, rogue_key(make_key(BACKEND, 11).pk, 99))
 
 
 def test_a_string_reset_to_a_known_tau(offer):
     with pytest.raises(Invalid, match="sigmaCur"):
-        offer(KNOWN, (signed(KNOWN, 1), signed(KNOWN, 99)), make_key(CURVE, 99))
+        offer(KNOWN, (signed(KNOWN, 1), signed(KNOWN, 99)), make_key(BACKEND, 99))
 
 
 @pytest.mark.parametrize(
@@ -71,28 +71,28 @@ def test_a_string_reset_to_a_known_tau(offer):
     ],
 )
 def test_a_contribution_that_would_spoil_the_batch(offer, r, sk, cause):
-    update = contribution.contribute(CURVE, offer.batch, r, sk)
+    update = contribution.contribute(BACKEND, offer.batch, r, sk)
     sigmas = (update.signatures.sigma_pre, update.signatures.sigma_cur)
     with pytest.raises(Invalid, match=cause):
-        offer(update.string, sigmas, make_key(CURVE, sk))
+        offer(update.string, sigmas, make_key(BACKEND, sk))
 
 
-def test_wrong_proofs_of_possession_cannot_cancel_in_the_batch(each_curve):
-    keys = [make_key(each_curve, sk) for sk in (3, 4)]
-    assert all_possessed(each_curve, keys)
+def test_wrong_proofs_of_possession_cannot_cancel_in_the_batch(each_backend):
+    keys = [make_key(each_backend, sk) for sk in (3, 4)]
+    assert all_possessed(each_backend, keys)
     skewed = [
-        replace(key, pop=each_curve.g2.combine([key.pop, G2_GENERATOR], [1, by]))
+        replace(key, pop=each_backend.g2.combine([key.pop, G2_GENERATOR], [1, by]))
         for key, by in zip(keys, (1, GROUP_ORDER - 1), strict=True)
     ]
-    assert not all_possessed(each_curve, skewed)
-    assert not all_possessed(each_curve, [replace(keys[0], pop=OUTSIDE_SUBGROUP)])
+    assert not all_possessed(each_backend, skewed)
+    assert not all_possessed(each_backend, [replace(keys[0], pop=OUTSIDE_SUBGROUP)])
 
 
 def test_key_cancellation_across_operators(ceremony, cheat, tmp_path):
     """Even with a rogue key for the first operator's round, the second cannot drop its string."""
     contribute(cheat.url, tmp_path / "receipt")
     honest = ceremony.send(update_of(cheat.received[0]))
-    vk_cur = CURVE.g1.decode(rogue_key(compress(ceremony.read("rounds", 1)[32:]), 99).pk)[0]
+    vk_cur = BACKEND.g1.decode(rogue_key(compress(ceremony.read("rounds", 1)[32:]), 99).pk)[0]
     attack = Signatures(signed(KNOWN, 0), signed(KNOWN, 99), vk_cur)
     assert ceremony.refusal(ceremony.prepare(Update(KNOWN, attack))) == "InvalidSignature"
 
@@ -103,19 +103,19 @@ def test_key_cancellation_across_operators(ceremony, cheat, tmp_path):
         (1, damage(1, 2)(honest.string), "the final string is ill-formed: P_2 is not τ·P_1"),
         (1, honest.string, None),
     ]:
-        assert transcript_flaw(CURVE, Transcript(ceremony.domain, steps[:length], string)) == flaw
+        assert transcript_flaw(BACKEND, Transcript(ceremony.domain, steps[:length], string)) == flaw
 
 
 def test_an_operator_that_lists_a_key_and_drops_its_contribution(ceremony, cheat, tmp_path):
     path = tmp_path / "receipt"
     [receipt] = contribute(cheat.url, path)
-    own = contributor.respond(CURVE, cheat.turn)
+    own = contributor.respond(BACKEND, cheat.turn)
     with_victim = update_of(own, own.key, receipt.key)
     assert ceremony.refusal(ceremony.prepare(with_victim)) == "InvalidSignature"
 
     ceremony.send(update_of(own))
-    balancing = CURVE.g1.combine(
-        [CURVE.g1.decode(own.key.pk)[0], negate(CURVE.g1.decode(receipt.key.pk)[0])], [1, 1]
+    balancing = BACKEND.g1.combine(
+        [BACKEND.g1.decode(own.key.pk)[0], negate(BACKEND.g1.decode(receipt.key.pk)[0])], [1, 1]
     )
     for cheat.keys, flaw in [
         ([own.key, receipt.key], "do not add up"),
@@ -130,8 +130,8 @@ def test_an_operator_that_lists_a_key_and_drops_its_contribution(ceremony, cheat
 
 
 def test_a_key_list_with_a_repeated_key():
-    keys = [make_key(CURVE, 3)] * 2
-    assert key_list_flaw(CURVE, keys, keys[0].pk) == "a key is repeated"
+    keys = [make_key(BACKEND, 3)] * 2
+    assert key_list_flaw(BACKEND, keys, keys[0].pk) == "a key is repeated"
 
 
 @pytest.mark.parametrize("where", ["sigma_pre", "sigma_cur", "Q_1", "Q_2"])
@@ -158,10 +158,10 @@ def test_a_round_costs_the_same_gas_for_one_contributor_and_for_a_thousand(devne
         batch, keys = open_batch(String.initial(8, 1)), []
         for _ in range(contributors):
             sk = ceremony.scalar()
-            batch = contribution.contribute(CURVE, batch, ceremony.scalar(), sk)
-            keys.append(make_key(CURVE, sk))
-        assert sum_of_keys(CURVE, keys) == batch.signatures.vk_cur
-        assert all_possessed(CURVE, keys)
+            batch = contribution.contribute(BACKEND, batch, ceremony.scalar(), sk)
+            keys.append(make_key(BACKEND, sk))
+        assert sum_of_keys(BACKEND, keys) == batch.signatures.vk_cur
+        assert all_possessed(BACKEND, keys)
         ceremony.send(batch)
         return gas_used(*ceremony.receipts)
 

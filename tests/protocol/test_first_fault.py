@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import watchtower
-from tests.harness import CURVE
+from tests.harness import BACKEND
 from tests.harness.ceremony import Ceremony
 from tests.harness.faults import (
     G1_DAMAGE,
@@ -16,7 +16,7 @@ from tests.harness.faults import (
     well_formed,
 )
 from watchtower.chain.ceremony import abi
-from watchtower.curve import available_curves
+from watchtower.curve import available_backends
 from watchtower.curve.bn254 import G1_GENERATOR, G2_GENERATOR, G2_IDENTITY, GROUP_ORDER, negate
 from watchtower.errors import InputError
 from watchtower.protocol import check
@@ -40,16 +40,16 @@ def naive_first_fault(string):
     """Section 3 of the protocol, one pairing equation at a time."""
     p, q = [G1_GENERATOR], [G2_GENERATOR, string.element(2, 1)]
     for i in range(1, string.n + 1):
-        if not (decoded := CURVE.g1.decode(string.element(1, i))):
+        if not (decoded := BACKEND.g1.decode(string.element(1, i))):
             return 1, i
         p.append(decoded[0])
-        if not CURVE.pairing_check([(p[i], q[0]), (negate(p[i - 1]), q[1])]):
+        if not BACKEND.pairing_check([(p[i], q[0]), (negate(p[i - 1]), q[1])]):
             return 1, i
     for j in range(2, string.k + 1):
         q.append(string.element(2, j))
-        if not CURVE.g2.decode(q[j]):
+        if not BACKEND.g2.decode(q[j]):
             return 2, j
-        if not CURVE.pairing_check([(p[0], q[j]), (negate(p[1]), q[j - 1])]):
+        if not BACKEND.pairing_check([(p[0], q[j]), (negate(p[1]), q[j - 1])]):
             return 2, j
     return None
 
@@ -75,7 +75,7 @@ def test_native_naive_and_contract_agree(devnet):
     @given(damaged_strings())
     def agree(string):
         expected = naive_first_fault(string)
-        assert position(check_well_form(CURVE, string)) == expected
+        assert position(check_well_form(BACKEND, string)) == expected
         assert contract_first_fault(ceremony, string) == expected
 
     agree()
@@ -84,7 +84,7 @@ def test_native_naive_and_contract_agree(devnet):
 @settings(max_examples=6)
 @given(damaged_strings())
 def test_every_implementation_agrees_with_the_naive_check(string):
-    found = {position(check_well_form(curve, string)) for curve in available_curves()}
+    found = {position(check_well_form(backend, string)) for backend in available_backends()}
     assert found == {naive_first_fault(string)}
 
 
@@ -93,23 +93,23 @@ def test_every_implementation_agrees_with_the_naive_check(string):
 def test_no_link_is_skipped_between_blocks(monkeypatch, block):
     monkeypatch.setattr(check, "BLOCK_ELEMENTS", block)
     string = well_formed(10, 7, 5)
-    assert check_well_form(CURVE, string).well_formed
+    assert check_well_form(BACKEND, string).well_formed
     for at in [(1, i) for i in range(1, 11)] + [(2, j) for j in range(2, 8)]:
-        assert position(check_well_form(CURVE, damage(*at)(string))) == at
+        assert position(check_well_form(BACKEND, damage(*at)(string))) == at
 
 
 def test_errors_that_cancel_in_a_plain_sum_are_found():
-    assert position(check_well_form(CURVE, cancelling(3, 6)(well_formed(8, 1, 5)))) == (1, 3)
+    assert position(check_well_form(BACKEND, cancelling(3, 6)(well_formed(8, 1, 5)))) == (1, 3)
 
 
 @pytest.mark.parametrize(("q1", "degenerate"), [(G2_IDENTITY, True), (OUTSIDE_SUBGROUP, False)])
-def test_a_bad_q1_is_the_first_fault(each_curve, q1, degenerate):
-    verdict = check_well_form(each_curve, well_formed(2, 1, 5).with_element(2, 1, q1))
+def test_a_bad_q1_is_the_first_fault(each_backend, q1, degenerate):
+    verdict = check_well_form(each_backend, well_formed(2, 1, 5).with_element(2, 1, q1))
     assert (position(verdict), verdict.degenerate) == ((1, 1), degenerate)
 
 
-def test_round_zero_is_well_formed_and_degenerate(each_curve):
-    verdict = check_well_form(each_curve, String.initial(4, 2))
+def test_round_zero_is_well_formed_and_degenerate(each_backend):
+    verdict = check_well_form(each_backend, String.initial(4, 2))
     assert (verdict.well_formed, verdict.degenerate) == (True, True)
 
 

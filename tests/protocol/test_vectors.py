@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.harness import CURVE, unhex
+from tests.harness import BACKEND, unhex
 from tests.harness.faults import VECTORS
 from watchtower.chain.ceremony import abi
 from watchtower.chain.sending.posting import split_update
@@ -31,34 +31,34 @@ def faulty_string(fault):
     return string.with_element(fault["group"], fault["index"], unhex(fault["element"]))
 
 
-def test_rounds_are_reproduced_byte_for_byte(each_curve):
+def test_rounds_are_reproduced_byte_for_byte(each_backend):
     string, vk, sigma = String.initial(SHAPE.n, SHAPE.k), G1_GENERATOR, G2_GENERATOR
     for vector in VECTORS["rounds"]:
         r, sk = int(vector["r"], 16), int(vector["sk"], 16)
-        update = contribute(each_curve, open_batch(string, sigma), r, sk)
+        update = contribute(each_backend, open_batch(string, sigma), r, sk)
         string = update.string
         assert string == string_of(vector)
-        assert commit(each_curve, string) == unhex(vector["commitment"])
-        rho = weights(DOMAIN, vk, update.signatures, update.q1)
+        assert commit(each_backend, string) == unhex(vector["commitment"])
+        rho = weights(BACKEND.curve, DOMAIN, vk, update.signatures, update.q1)
         assert list(rho) == [int(each, 16) for each in vector["rho"]]
 
-        chunks, call = split_update(each_curve, SHAPE, update)
+        chunks, call = split_update(each_backend, SHAPE, update)
         sent = [abi.encode_call("publishChunk", chunk) for chunk in chunks.values()]
         assert sent == [unhex(each) for each in vector["publishChunk"]]
         assert abi.encode_update(call) == unhex(vector["contractUpdate"])
 
-        vk, sigma = fold(each_curve, DOMAIN, vk, update.signatures, update.q1)
+        vk, sigma = fold(each_backend, DOMAIN, vk, update.signatures, update.q1)
         assert (vk, sigma) == (joined(vector["vk"]), unhex(vector["sigma"]))
-    assert check_well_form(each_curve, string).well_formed
+    assert check_well_form(each_backend, string).well_formed
 
 
 @pytest.mark.parametrize("fault", VECTORS["faults"], ids=lambda fault: fault["why"])
-def test_faults_and_proofs_are_reproduced_byte_for_byte(each_curve, fault):
+def test_faults_and_proofs_are_reproduced_byte_for_byte(each_backend, fault):
     string = faulty_string(fault)
-    assert commit(each_curve, string) == unhex(fault["commitment"])
-    found = check_well_form(each_curve, string).fault
+    assert commit(each_backend, string) == unhex(fault["commitment"])
+    found = check_well_form(each_backend, string).fault
     assert (found.group, found.index) == (fault["group"], fault["index"])
-    proof = prove_fraud(each_curve, string, found.group, found.index)
+    proof = prove_fraud(each_backend, string, found.group, found.index)
     assert abi.encode_proof(2, proof) == unhex(fault["recvFraud"])
 
 
@@ -79,7 +79,7 @@ def test_the_contract_reproduces_them(devnet):
     devnet.revert(before)
     signatures = abi.decode_update(unhex(vector["contractUpdate"]), SHAPE).signatures
     for fault in VECTORS["faults"]:
-        chunks, call = split_update(CURVE, SHAPE, Update(faulty_string(fault), signatures))
+        chunks, call = split_update(BACKEND, SHAPE, Update(faulty_string(fault), signatures))
         for chunk in chunks.values():
             devnet.send(address, abi.encode_call("publishChunk", chunk))
         devnet.send(address, abi.encode_update(call))

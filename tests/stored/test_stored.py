@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.harness import CURVE
+from tests.harness import BACKEND
 from tests.harness.process import cause_of, run
 from watchtower.chain.sending.nonces import Submission
 from watchtower.daemon.store.write_behind import Saved
@@ -51,7 +51,7 @@ async def test_the_operator_s_folder(v1):
         1,
         1,
     )
-    validate_batch(CURVE, batch.powers.update, batch.basis.vk_pre)
+    validate_batch(BACKEND, batch.powers.update, batch.basis.vk_pre)
 
 
 def test_the_daemon_s_database(v1, receiver, make_daemon):

@@ -1,1 +1,1 @@
-"""Everything that speaks to an Ethereum chain. It knows nothing of alerts or configuration files."""
+"""All that speaks to an Ethereum chain. It knows nothing of alerts or configuration files."""

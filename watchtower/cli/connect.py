@@ -14,7 +14,7 @@ from watchtower.chain.sending.fees import ETHER, GWEI
 from watchtower.chain.sending.keys import KEY_VARIABLE, load_key
 from watchtower.chain.sending.sender import Policy
 from watchtower.cli.settings import KeySource, Target
-from watchtower.curve import default_curve
+from watchtower.curve import default_backend
 from watchtower.errors import InputError
 
 
@@ -27,9 +27,9 @@ async def connect(rpc: str) -> AsyncIterator[Pool]:
 
 @contextlib.asynccontextmanager
 async def open_ceremony(target: Target) -> AsyncIterator[Rebuilder]:
-    address, curve = parse_address(target.address), default_curve()
+    address, backend = parse_address(target.address), default_backend()
     async with connect(target.rpc) as pool:
-        yield Rebuilder(History(await Contract.at(pool, address)), curve)
+        yield Rebuilder(History(await Contract.at(pool, address)), backend)
 
 
 async def live_round(contract: Contract, number: int | None, at: Block) -> LiveRound:

@@ -10,7 +10,7 @@ from watchtower.chain.records import parse_address, to_hex
 from watchtower.cli.connect import open_ceremony
 from watchtower.cli.output import Exit, finish, note, progress_bar
 from watchtower.cli.settings import Target
-from watchtower.curve import default_curve
+from watchtower.curve import default_backend
 from watchtower.errors import InputError
 from watchtower.formats.transcript import read_transcript
 from watchtower.operator.client import open_client
@@ -62,7 +62,7 @@ async def contribute(url: str, path: Path, address: str | None, as_json: bool) -
     expected = _address_bytes(address)
     async with open_client(url) as client:
         with progress_bar() as bar:
-            receipt = await take_part(default_curve(), client, path, _Terminal(bar), expected)
+            receipt = await take_part(default_backend(), client, path, _Terminal(bar), expected)
     finish(
         as_json,
         {"receipt": str(path), "batch": receipt.basis.batch, "pk": to_hex(receipt.key.pk)},
@@ -80,7 +80,7 @@ async def check_inclusion(
         raise InputError(f"the receipt is for another ceremony: {_ceremony(receipt.basis)}")
     if transcript:
         audited = read_transcript(transcript)
-        inclusion = await check_on_transcript(default_curve(), audited, receipt, path)
+        inclusion = await check_on_transcript(default_backend(), audited, receipt, path)
         sequel = f"The transcript's final string, of round {len(audited.steps)}, holds it."
     elif rpc:
         async with open_ceremony(Target(rpc, receipt.basis.address.hex())) as rebuilder:

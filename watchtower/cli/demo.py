@@ -20,8 +20,8 @@ from watchtower.cli.connect import connect
 from watchtower.cli.demo_daemon import DemoFailed, Reports, running_daemon
 from watchtower.cli.files import describe_verdict
 from watchtower.cli.output import count, say
-from watchtower.curve import default_curve
-from watchtower.curve.interface import Curve
+from watchtower.curve import default_backend
+from watchtower.curve.interface import Backend
 from watchtower.errors import InputError
 from watchtower.formats.detect import open_string
 from watchtower.operator.client import open_client
@@ -44,25 +44,25 @@ _CONTRIBUTORS: Final = {"native": 3, "py_ecc": 1}
 
 def run(ptau: Path | None) -> None:
     configure_logging("error")
-    curve = default_curve()
-    seed = _read_seed(ptau, curve) if ptau else None
-    if run_until_stopped(_play(curve, seed)):
+    backend = default_backend()
+    seed = _read_seed(ptau, backend) if ptau else None
+    if run_until_stopped(_play(backend, seed)):
         raise DemoFailed("the demo was interrupted")
     say("The fraud was detected and disproved, and the ceremony went on.", "bold green")
 
 
-def _read_seed(path: Path, curve: Curve) -> String:
-    with open_string(path, curve) as file:
+def _read_seed(path: Path, backend: Backend) -> String:
+    with open_string(path, backend) as file:
         n = min(_MOST_N, 1 << max(1, file.n.bit_length() - 1))
         string = file.prefix(n, min(file.k, _K))
-    verdict = check_well_form(curve, string)
+    verdict = check_well_form(backend, string)
     if verdict.fault or verdict.degenerate:
         raise InputError(f"{path} cannot be round 1, as it is {describe_verdict(verdict)}")
     return string
 
 
-async def _play(curve: Curve, seed: String | None) -> None:
-    n, k = (seed.n, seed.k) if seed else (_N[curve.name], _K)
+async def _play(backend: Backend, seed: String | None) -> None:
+    n, k = (seed.n, seed.k) if seed else (_N[backend.name], _K)
     async with contextlib.AsyncExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="watchtower-demo-")))
         url = stack.enter_context(running_anvil(*OSAKA))
@@ -84,7 +84,7 @@ async def _play(curve: Curve, seed: String | None) -> None:
         await reports.expect(event="subscribed")
         _step(f"The daemon watches it, on the {started['curve']} curve implementation")
 
-        stage = _Stage(Rebuilder(History(contract), curve), sender, reports, folder)
+        stage = _Stage(Rebuilder(History(contract), backend), sender, reports, folder)
         await (stage.seeded_round(seed) if seed else stage.honest_round(1))
         await stage.corrupted_round(2)
         await stage.honest_round(2)
@@ -99,13 +99,13 @@ class _Stage:
 
     async def seeded_round(self, string: String) -> None:
         _step("Round 1 is the file's string")
-        secret = contribution.draw_secret()
-        await self._publish(contribution.seed(self.rebuilder.curve, string, secret))
+        secret = contribution.draw_secret(string.curve)
+        await self._publish(contribution.seed(self.rebuilder.backend, string, secret))
         await self._await_verdict(1)
 
     async def honest_round(self, number: int) -> None:
-        curve, pool = self.rebuilder.curve, self.sender.pool
-        paths = [self.folder / f"receipt-{number}-{i}" for i in range(_CONTRIBUTORS[curve.name])]
+        backend, pool = self.rebuilder.backend, self.sender.pool
+        paths = [self.folder / f"receipt-{number}-{i}" for i in range(_CONTRIBUTORS[backend.name])]
         _step(f"An honest operator makes round {number}, from {count(len(paths), 'contributor')}")
         account, state = await funded_account(pool), self.folder / f"operator-{number}"
         rules = Rules(len(paths), turn_seconds=3600, batch_wait_seconds=3600, poll_seconds=0.2)
@@ -113,7 +113,7 @@ class _Stage:
             operating(self.rebuilder, account, Policy(), rules, state, "127.0.0.1:0") as url,
             open_client(url) as client,
         ):
-            receipts = await asyncio.gather(*(take_part(curve, client, path) for path in paths))
+            receipts = await asyncio.gather(*(take_part(backend, client, path) for path in paths))
             await self._await_verdict(number)
             for receipt, path in zip(receipts, paths, strict=True):
                 inclusion = await check_on_chain(self.rebuilder, receipt, path)
@@ -143,18 +143,20 @@ class _Stage:
 
     async def _forge(self) -> tuple[Update, int]:
         """A true contribution to the last round, with one element replaced by its neighbour."""
-        contract, curve = self.rebuilder.contract, self.rebuilder.curve
+        contract, backend = self.rebuilder.contract, self.rebuilder.backend
         head = await contract.pool.head()
         last = await contract.last_round(head)
-        r, sk = contribution.draw_secret(), contribution.draw_secret()
-        honest = contribution.contribute(curve, await next_batch(self.rebuilder, last, head), r, sk)
+        r, sk = contribution.draw_secret(backend.curve), contribution.draw_secret(backend.curve)
+        honest = contribution.contribute(
+            backend, await next_batch(self.rebuilder, last, head), r, sk
+        )
         index = 2 + secrets.randbelow(contract.shape.n - 1)
         string = honest.string.with_element(1, index, honest.string.element(1, index - 1))
         return Update(string, honest.signatures), index
 
     async def _publish(self, update: Update) -> None:
         rebuilder = self.rebuilder
-        receipts = await posting.publish(self.sender, rebuilder.contract, rebuilder.curve, update)
+        receipts = await posting.publish(self.sender, rebuilder.contract, rebuilder.backend, update)
         gas = sum(receipt.gas_used for receipt in receipts)
         _detail(f"{count(len(receipts), 'transaction')}, {gas:,} gas")
 

@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 
 from watchtower.cli.output import Exit, finish, progress_bar, warn
-from watchtower.curve import default_curve
+from watchtower.curve import default_backend
 from watchtower.formats.detect import open_string
 from watchtower.protocol.check import Fault, Verdict
 
@@ -22,15 +22,15 @@ def describe_verdict(verdict: Verdict) -> str:
 
 
 def verify(path: Path, as_json: bool) -> None:
-    curve = default_curve()
-    with open_string(path, curve) as file:
+    backend = default_backend()
+    with open_string(path, backend) as file:
         for warning in file.warnings:
             warn(warning)
-        if curve.name != "native":
+        if backend.name != "native":
             warn("checking on py_ecc, which is slow: install with a Rust toolchain for speed")
         with progress_bar() as bar:
             task = bar.add_task("Checking", total=file.n + file.k)
-            verdict = file.check(curve, lambda done: bar.advance(task, done))
+            verdict = file.check(backend, lambda done: bar.advance(task, done))
     scope = "Only the powers of tau were judged, and not the file's other sections"
     scope += " (α, β, the contributions, Lagrange forms)." if file.format == "ptau" else "."
     finish(

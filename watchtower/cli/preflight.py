@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Final
 
 from watchtower.cli.output import Exit, count, finish, say
-from watchtower.curve import default_curve
+from watchtower.curve import default_backend
 from watchtower.daemon.doctor import Check, Result, examine
 from watchtower.daemon.settings.toml import load_config
 
@@ -24,7 +24,7 @@ async def doctor(path: Path, test_alerts: bool, as_json: bool) -> None:
                 say(f"{'':<8} → {check.remedy}")
 
     report(Check("configuration", Result.OK, str(path)))
-    async for check in examine(config, default_curve(), test_alerts):
+    async for check in examine(config, default_backend(), test_alerts):
         report(check)
     results = [check.result for check in checks]
     failed, warnings = results.count(Result.FAILED), results.count(Result.WARNING)

@@ -82,7 +82,7 @@ async def export(
     provenance = contract.provenance(live)
     with replacing(out) as file:
         file.writelines(export_pieces(string, provenance | extra))
-    if fault := check_well_form(rebuilder.curve, string).fault:
+    if fault := check_well_form(rebuilder.backend, string).fault:
         warn(f"do not use this string. Round {live.number} is {describe_fault(fault)}")
     finish(
         as_json,

@@ -50,20 +50,20 @@ async def deploy(
 async def seed(path: Path, target: Target, key: KeySource, as_json: bool) -> None:
     account, policy = signer(key)
     async with open_ceremony(target) as rebuilder:
-        contract, curve = rebuilder.contract, rebuilder.curve
+        contract, backend = rebuilder.contract, rebuilder.backend
         if rounds := await contract.round_count(await contract.pool.head()):
             raise InputError(f"only round 1 can be seeded, and there is already a round {rounds}")
-        with open_string(path, curve) as file:
+        with open_string(path, backend) as file:
             for warning in file.warnings:
                 warn(warning)
             string = file.prefix(contract.shape.n, contract.shape.k)
-        verdict = check_well_form(curve, string)
+        verdict = check_well_form(backend, string)
         if verdict.fault or verdict.degenerate:
             message = f"Nothing was sent. {path} is {describe_verdict(verdict)}."
             finish(as_json, {"round": None, "message": message}, message, status=Exit.NEGATIVE)
-        update = contribution.seed(curve, string, contribution.draw_secret())
+        update = contribution.seed(backend, string, contribution.draw_secret(backend.curve))
         sender = Sender(contract.pool, account, policy)
-        receipts = await posting.publish(sender, contract, curve, update)
+        receipts = await posting.publish(sender, contract, backend, update)
     gas, transaction = sum(each.gas_used for each in receipts), receipts[-1].place.transaction
     finish(
         as_json,
@@ -91,7 +91,7 @@ async def disprove(
                 status=Exit.NEGATIVE if number else Exit.GOOD,
             )
         live, fault = finding.live, finding.fault
-        proof = prove_fraud(rebuilder.curve, finding.update.string, fault.group, fault.index)
+        proof = prove_fraud(rebuilder.backend, finding.update.string, fault.group, fault.index)
         call = posting.proof_call(contract.address, live, proof)
         if signing:
             [receipt] = await posting.transact(Sender(contract.pool, *signing), [call])

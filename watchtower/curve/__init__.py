@@ -1,55 +1,57 @@
-"""One interface to BN254, with a native implementation and a py_ecc one."""
+"""The curves as values, and one interface to their groups, with a native and a py_ecc backend."""
 
 import os
 from collections.abc import Callable
 from functools import cache
 from typing import Final
 
-from watchtower.curve.interface import Curve
+from watchtower.curve.bn254 import BN254
+from watchtower.curve.definition import Curve
+from watchtower.curve.interface import Backend
 from watchtower.errors import InputError
 
-CURVE_VARIABLE: Final = "WATCHTOWER_CURVE"
+BACKEND_VARIABLE: Final = "WATCHTOWER_CURVE"
 
 
-def default_curve() -> Curve:
-    """The implementation that WATCHTOWER_CURVE names, or else the fastest one installed."""
-    name = os.environ.get(CURVE_VARIABLE)
+def default_backend(curve: Curve = BN254) -> Backend:
+    """The backend that WATCHTOWER_CURVE names, or else the fastest one installed."""
+    name = os.environ.get(BACKEND_VARIABLE)
     if not name:
-        return _native_curve() or _py_ecc_curve()
+        return _native_backend(curve) or _py_ecc_backend(curve)
     if name not in _LOADERS:
-        raise InputError(f"{CURVE_VARIABLE} must be native or py_ecc, not {name!r}")
-    curve = _LOADERS[name]()
-    if curve is None:
+        raise InputError(f"{BACKEND_VARIABLE} must be native or py_ecc, not {name!r}")
+    backend = _LOADERS[name](curve)
+    if backend is None:
         raise InputError(
-            f"{CURVE_VARIABLE} is native, but the Rust extension is missing: "
+            f"{BACKEND_VARIABLE} is native, but the Rust extension is missing: "
             "install watchtower again with a Rust toolchain on PATH"
         )
-    return curve
+    return backend
 
 
-def available_curves() -> list[Curve]:
-    """Every implementation installed, fastest first."""
-    return [curve for load in _LOADERS.values() if (curve := load()) is not None]
+def available_backends(curve: Curve = BN254) -> list[Backend]:
+    """Every backend installed, fastest first."""
+    return [backend for load in _LOADERS.values() if (backend := load(curve)) is not None]
 
 
 @cache
-def _native_curve() -> Curve | None:
+def _native_backend(curve: Curve) -> Backend | None:
     try:
-        from watchtower.curve.native import NativeCurve
+        from watchtower.curve.native import NativeBackend
     except ImportError:
         return None
-    return NativeCurve()
+    return NativeBackend()
 
 
 @cache
-def _py_ecc_curve() -> Curve:
+def _py_ecc_backend(curve: Curve) -> Backend:
     # Imported on demand, because py_ecc runs self-checks when it loads.
-    from watchtower.curve.reference import ReferenceCurve
+    from watchtower.curve.reference import ReferenceBackend
 
-    return ReferenceCurve()
+    return ReferenceBackend()
 
 
-_LOADERS: Final[dict[str, Callable[[], Curve | None]]] = {
-    "native": _native_curve,
-    "py_ecc": _py_ecc_curve,
+_LOADERS: Final[dict[str, Callable[[Curve], Backend | None]]] = {
+    "native": _native_backend,
+    "py_ecc": _py_ecc_backend,
 }

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import final
 
-from watchtower.curve.bn254 import G1, G2
+from watchtower.curve.definition import G1, G2
 
 @final
 class G1Points:

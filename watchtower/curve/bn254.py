@@ -1,12 +1,11 @@
-"""BN254's constants and encodings, which need no group arithmetic."""
+"""BN254's constants and encodings, which need no group arithmetic.
 
-from typing import Final, NewType
+A point of G1 is `x ‖ y`, and one of G2 is `x.imag ‖ x.real ‖ y.imag ‖ y.real`, all big-endian.
+"""
 
-G1 = NewType("G1", bytes)
-"""A valid point of G1 as `x ‖ y`, big-endian. All zeros is the identity."""
+from typing import Final
 
-G2 = NewType("G2", bytes)
-"""A valid point of G2 as `x.imag ‖ x.real ‖ y.imag ‖ y.real`. All zeros is the identity."""
+from watchtower.curve.definition import G1, G2, Curve
 
 FIELD_MODULUS: Final = 0x30644E72E131A029B85045B68181585D97816A916871CA8D3C208C16D87CFD47
 GROUP_ORDER: Final = 0x30644E72E131A029B85045B68181585D2833E84879B9709143E1F593F0000001
@@ -60,3 +59,25 @@ def negate(point: G1) -> G1:
     """-P"""
     x, y = unpack(point)
     return G1(pack(x, -y % FIELD_MODULUS))
+
+
+class _BN254(Curve):
+    def is_on_curve(self, point: bytes) -> bool:
+        return len(point) == G1_POINT_BYTES and is_on_g1(*unpack(point))
+
+    def compress(self, point: G1) -> bytes:
+        return compress(point)
+
+    def negate(self, point: G1) -> G1:
+        return negate(point)
+
+
+BN254: Final[Curve] = _BN254(
+    name="bn254",
+    field_modulus=FIELD_MODULUS,
+    group_order=GROUP_ORDER,
+    g1_element_bytes=G1_ELEMENT_BYTES,
+    g1_generator=G1_GENERATOR,
+    g2_generator=G2_GENERATOR,
+    hash_suite="BN254G2_XMD:SHA-256_SVDW_RO_",
+)

@@ -1,9 +1,9 @@
-"""What the protocol needs from a curve implementation."""
+"""What the protocol needs from a backend: one implementation of a curve."""
 
 from collections.abc import Sequence
 from typing import Protocol, TypeVar
 
-from watchtower.curve.bn254 import G1, G2
+from watchtower.curve.definition import G1, G2, Curve
 
 Point = TypeVar("Point", G1, G2)
 Point_co = TypeVar("Point_co", bound=bytes, covariant=True)
@@ -41,12 +41,15 @@ class Group(Protocol[Point]):
         """Σ scalars_i·points_i, for scalars in 0..q-1. The identity may be a term or the sum."""
 
 
-class Curve(Protocol):
+class Backend(Protocol):
     """One implementation of the groups, the pairing and the bulk hashing."""
 
     @property
     def name(self) -> str:
         """`native` or `py_ecc`."""
+
+    @property
+    def curve(self) -> Curve: ...
 
     @property
     def g1(self) -> Group[G1]: ...
@@ -58,7 +61,7 @@ class Curve(Protocol):
         """Π e(A_i, B_i) = 1"""
 
     def hash_to_g2(self, message: bytes, tag: bytes, /) -> G2:
-        """RFC 9380 hash_to_curve, suite BN254G2_XMD:SHA-256_SVDW_RO_."""
+        """RFC 9380 hash_to_curve, in the curve's suite."""
 
     def merkle_root(self, leaves: bytes, /) -> bytes:
         """The Keccak-256 root over 32-byte leaves, whose count is a power of two."""

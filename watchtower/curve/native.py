@@ -5,17 +5,19 @@ from functools import lru_cache
 from typing import Final
 
 from watchtower.curve import _native
-from watchtower.curve.bn254 import G1, G2
+from watchtower.curve.bn254 import BN254
+from watchtower.curve.definition import G1, G2
 from watchtower.curve.hash_to_field import hash_to_fq2
 
 # Every step of a bisection in G1 pairs with the same two points of G2.
 _prepared: Final = lru_cache(maxsize=16)(_native.PreparedG2)
 
 
-class NativeCurve:
-    """`Curve`, in Rust. `portable` keeps it off AVX-512 IFMA even where the CPU has that."""
+class NativeBackend:
+    """`Backend`, in Rust. `portable` keeps it off AVX-512 IFMA even where the CPU has that."""
 
     name: Final = "native"
+    curve: Final = BN254
 
     def __init__(self, *, portable: bool = False) -> None:
         self.engine: Final = _native.Engine(portable=portable)

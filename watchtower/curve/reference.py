@@ -18,7 +18,8 @@ from py_ecc.optimized_bn128 import optimized_curve as ecc
 from py_ecc.optimized_bn128.optimized_pairing import final_exponentiate, pairing
 
 from watchtower.curve import bn254
-from watchtower.curve.bn254 import FIELD_MODULUS, G1, G2, GROUP_ORDER
+from watchtower.curve.bn254 import FIELD_MODULUS, GROUP_ORDER
+from watchtower.curve.definition import G1, G2
 from watchtower.curve.hash_to_field import hash_to_fq2
 from watchtower.curve.interface import Point
 from watchtower.curve.twist import TwistPoint, clear_cofactor, map_to_twist
@@ -186,10 +187,11 @@ class _G2(_Group[G2, Fq2]):
         return point if ecc.is_on_curve(point, ecc.b2) else None
 
 
-class ReferenceCurve:
-    """`Curve`, in pure Python."""
+class ReferenceBackend:
+    """`Backend`, in pure Python."""
 
     name: Final = "py_ecc"
+    curve: Final = bn254.BN254
     g1: Final = _G1()
     g2: Final = _G2()
 

@@ -18,7 +18,7 @@ from watchtower.chain.rpc.node import Node
 from watchtower.chain.rpc.pool import Pool, open_pool
 from watchtower.chain.sending.fees import format_ether
 from watchtower.chain.sending.keys import KEY_VARIABLE, load_key
-from watchtower.curve.interface import Curve
+from watchtower.curve.interface import Backend
 from watchtower.daemon.alerts.conditions import Kind, make_alert
 from watchtower.daemon.alerts.receivers import Receiver, make_receivers
 from watchtower.daemon.challenge.wallet import proof_price_wei
@@ -47,8 +47,8 @@ class Check:
     remedy: str | None = None
 
 
-async def examine(config: Config, curve: Curve, test_alerts: bool) -> AsyncIterator[Check]:
-    yield _curve(curve)
+async def examine(config: Config, backend: Backend, test_alerts: bool) -> AsyncIterator[Check]:
+    yield _backend(backend)
     state, stored = _state(config.state.path)
     yield state
     urls = [url.get_secret_value() for url in config.chain.rpc]
@@ -85,8 +85,8 @@ async def _attempt(
     return outcome if isinstance(outcome, Check) else Check(name, Result.OK, outcome)
 
 
-def _curve(curve: Curve) -> Check:
-    if curve.name == "native":
+def _backend(backend: Backend) -> Check:
+    if backend.name == "native":
         return Check("curve", Result.OK, "native")
     remedy = "Install Rust, and then install watchtower again."
     return Check("curve", Result.WARNING, "py_ecc, which is far slower", remedy)

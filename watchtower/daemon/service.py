@@ -17,7 +17,7 @@ from watchtower.chain.sending.fees import ETHER, GWEI
 from watchtower.chain.sending.keys import load_key
 from watchtower.chain.sending.nonces import Submission
 from watchtower.chain.sending.sender import Policy, Sender
-from watchtower.curve.interface import Curve
+from watchtower.curve.interface import Backend
 from watchtower.daemon.alerts.conditions import CHALLENGE_KINDS, Alerts
 from watchtower.daemon.alerts.outbox import Outbox
 from watchtower.daemon.alerts.receivers import make_receivers
@@ -42,9 +42,9 @@ from watchtower.support.worker import Worker
 log = structlog.get_logger(__name__)
 
 
-async def run_daemon(config: Config, curve: Curve) -> None:
+async def run_daemon(config: Config, backend: Backend) -> None:
     async with contextlib.AsyncExitStack() as stack:
-        status = await _assemble(config, curve, stack)
+        status = await _assemble(config, backend, stack)
         status.shared.meters.registry.register(Gauges(status.snapshot))
         url = await stack.enter_async_context(serving(make_application(status), config.http.listen))
         _announce(status, url)
@@ -54,7 +54,7 @@ async def run_daemon(config: Config, curve: Curve) -> None:
                 tasks.create_task(job)
 
 
-async def _assemble(config: Config, curve: Curve, stack: contextlib.AsyncExitStack) -> Status:
+async def _assemble(config: Config, backend: Backend, stack: contextlib.AsyncExitStack) -> Status:
     enter, timeout = stack.enter_async_context, config.chain.request_timeout_seconds
     account = load_key(config.wallet.keystore, config.wallet.password_file, config.wallet.key_file)
     receivers = make_receivers(config.alerts, await enter(aiohttp.ClientSession()))
@@ -74,7 +74,7 @@ async def _assemble(config: Config, curve: Curve, stack: contextlib.AsyncExitSta
     checker = stack.enter_context(contextlib.closing(Worker("checker")))
     heads = Heads(pool, config.chain.poll_interval_seconds)
     meters = Meters(each.name for each in config.ceremony)
-    shared = Shared(config, curve, heads, store, alerts, meters, checker, sender)
+    shared = Shared(config, backend, heads, store, alerts, meters, checker, sender)
     watchers = [Watcher(*each, shared, saved) for each in subjects.ceremonies.items()]
     wallet = Wallet(sender, heads, alerts, meters, config.wallet.min_proofs) if sender else None
 
@@ -142,11 +142,11 @@ def _announce(status: Status, url: str) -> None:
         version=VERSION,
         chain_id=status.shared.heads.pool.chain_id,
         ceremonies=", ".join(each.name for each in status.watchers),
-        curve=status.shared.curve.name,
+        backend=status.shared.backend.name,
         account=status.wallet and status.wallet.sender.address,
         url=url,
     )
-    if status.shared.curve.name != "native":
+    if status.shared.backend.name != "native":
         log.warning("slow_curve", message="Checks run on py_ecc. Install with Rust for speed.")
     if not status.wallet:
         log.warning("no_key", message="Frauds will be alerted, and not disproved.")

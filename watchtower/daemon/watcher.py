@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.sending.sender import Sender
-from watchtower.curve.interface import Curve
+from watchtower.curve.interface import Backend
 from watchtower.daemon.alerts.conditions import Alerts
 from watchtower.daemon.challenge.challenger import Challenger
 from watchtower.daemon.challenge.counters import Meters
@@ -31,7 +31,7 @@ class Shared:
     """What all ceremonies have in common."""
 
     config: Config
-    curve: Curve
+    backend: Backend
     heads: Heads
     store: Store
     alerts: Alerts
@@ -48,7 +48,7 @@ class Watcher:
         pool, address, name = shared.heads.pool, ceremony.address, settings.name
         contract = bind(settings, ceremony, pool)
         history = History(contract)
-        rebuilder = Rebuilder(history, shared.curve)
+        rebuilder = Rebuilder(history, shared.backend)
         confirmations = config.chain.confirmations_on(pool.chain_id)
 
         self.name = name

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Final
 
-from watchtower.curve.interface import Curve
+from watchtower.curve.interface import Backend
 from watchtower.errors import InputError
 from watchtower.formats.export import read_export
 from watchtower.formats.ptau import MAGIC, read_ptau
@@ -25,7 +25,7 @@ _LOOKALIKES: Final = {
 
 
 @contextlib.contextmanager
-def open_string(path: Path, curve: Curve) -> Iterator[StringFile]:
+def open_string(path: Path, backend: Backend) -> Iterator[StringFile]:
     with contextlib.ExitStack() as stack:
         try:
             if path.exists() and not (path.is_file() or path.is_dir()):
@@ -37,7 +37,7 @@ def open_string(path: Path, curve: Curve) -> Iterator[StringFile]:
                 opened = read_ptau(file)
             elif text.startswith("{"):
                 spool = stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY_BYTES))
-                opened = read_export(file, spool, curve)
+                opened = read_export(file, spool, backend)
             else:
                 raise FormatError(_what_it_is(start, text))
         except OSError as error:

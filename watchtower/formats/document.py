@@ -6,7 +6,8 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationError
 
-from watchtower.curve.bn254 import G1, G1_ELEMENT_BYTES, G1_POINT_BYTES, G2, G2_ELEMENT_BYTES
+from watchtower.curve.bn254 import G1_ELEMENT_BYTES, G1_POINT_BYTES, G2_ELEMENT_BYTES
+from watchtower.curve.definition import G1, G2
 from watchtower.errors import InputError
 from watchtower.support.codec import Malformed, first_problem
 from watchtower.support.files import read_text, replacing

@@ -8,10 +8,11 @@ from typing import IO, Any, BinaryIO, Final
 
 import ijson
 
-from watchtower.curve.interface import Curve
+from watchtower.curve.bn254 import BN254
+from watchtower.curve.interface import Backend
 from watchtower.formats.source import FormatError, Run, StringFile
 from watchtower.protocol.commitment import commit_to_roots
-from watchtower.protocol.string import ELEMENT_BYTES, MAX_K, String, is_power_of_two
+from watchtower.protocol.string import MAX_K, String, is_power_of_two
 from watchtower.support.files import encoding_of
 from watchtower.support.redact import foreign
 
@@ -32,7 +33,7 @@ def export_pieces(string: String, provenance: Mapping[str, object]) -> Iterator[
     header = {"format": FORMAT, "version": VERSION, "curve": "bn254", **provenance}
     yield json.dumps(header | {"n": string.n, "k": string.k}, indent=1)[:-2].encode()
     for key, group in _GROUPS.items():
-        elements, size = string.elements(group), ELEMENT_BYTES[group]
+        elements, size = string.elements(group), string.curve.element_bytes(group)
         yield f',\n "{key}": ['.encode()
         for at in range(0, len(elements), _WRITE_ELEMENTS * size):
             lines = elements[at : at + _WRITE_ELEMENTS * size].hex(",", size)
@@ -42,7 +43,7 @@ def export_pieces(string: String, provenance: Mapping[str, object]) -> Iterator[
     yield b"\n}\n"
 
 
-def read_export(file: BinaryIO, spool: IO[bytes], curve: Curve) -> StringFile:
+def read_export(file: BinaryIO, spool: IO[bytes], backend: Backend) -> StringFile:
     """Parse the file once, and keep its elements in `spool`, as they may not fit in memory."""
     try:
         header, runs = _read_members(_events(file), spool)
@@ -62,7 +63,7 @@ def read_export(file: BinaryIO, spool: IO[bytes], curve: Curve) -> StringFile:
                 f'it says {size} = {foreign(repr(header[size]))}, and "{key}" has {runs[key].count}'
             )
     stated = header.get("commitment")
-    if stated is None or str(stated).lower() == _commitment(curve, runs["g1"], runs["g2"]):
+    if stated is None or str(stated).lower() == _commitment(backend, runs["g1"], runs["g2"]):
         return StringFile("json", runs["g1"], runs["g2"])
     warning = "the elements do not match the file's commitment: this is not the exported string"
     return StringFile("json", runs["g1"], runs["g2"], (warning,))
@@ -100,7 +101,7 @@ def _check_identity(header: Mapping[str, Any], complete: bool) -> None:
 
 
 def _spool_elements(events: _Events, key: str, spool: IO[bytes]) -> Run:
-    size = ELEMENT_BYTES[_GROUPS[key]]
+    size = BN254.element_bytes(_GROUPS[key])
     pattern = re.compile(f"0[xX][0-9a-fA-F]{{{2 * size}}}")
     if next(events)[0] != "start_array":
         raise FormatError(f'its "{key}" is not a list')
@@ -152,8 +153,8 @@ class _Utf8Reader:
         return data
 
 
-def _commitment(curve: Curve, g1: Run, g2: Run) -> str | None:
+def _commitment(backend: Backend, g1: Run, g2: Run) -> str | None:
     if not is_power_of_two(g1.count) or g2.count > MAX_K:
         return None
-    roots = b"".join(map(curve.merkle_root, g1.blocks(0, g1.count)))
-    return f"0x{commit_to_roots(curve, roots, b''.join(g2.blocks(0, g2.count))).hex()}"
+    roots = b"".join(map(backend.merkle_root, g1.blocks(0, g1.count)))
+    return f"0x{commit_to_roots(backend, roots, b''.join(g2.blocks(0, g2.count))).hex()}"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import IO
 
-from watchtower.curve.interface import Curve
+from watchtower.curve.interface import Backend
 from watchtower.errors import InputError
 from watchtower.protocol.check import BLOCK_ELEMENTS, Verdict, check_blocks
 from watchtower.protocol.contribution import Progress
@@ -50,7 +50,7 @@ class StringFile:
     def k(self) -> int:
         return self.g2.count
 
-    def check(self, curve: Curve, progress: Progress = lambda _done: None) -> Verdict:
+    def check(self, backend: Backend, progress: Progress = lambda _done: None) -> Verdict:
         """CheckWellForm on all of it, in bounded memory."""
 
         def reported(run: Run, start: int) -> Iterator[bytes]:
@@ -61,7 +61,7 @@ class StringFile:
 
         [q1] = self.g2.blocks(0, 1)
         progress(1)
-        return check_blocks(curve, q1, reported(self.g1, 0), reported(self.g2, 1))
+        return check_blocks(backend, q1, reported(self.g1, 0), reported(self.g2, 1))
 
     def prefix(self, n: int, k: int) -> String:
         """Its first powers. Those of a well-formed string are a well-formed string."""

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Final, Protocol
 
 from watchtower.curve.bn254 import G1_ELEMENT_BYTES, G2_ELEMENT_BYTES
-from watchtower.curve.interface import Curve
+from watchtower.curve.interface import Backend
 from watchtower.errors import InputError
 from watchtower.operator.client import Client, OperatorFailed, OperatorRefused
 from watchtower.operator.messages import Contribution, ListedKey, Turn, Waiting
@@ -25,15 +25,18 @@ class Observer(Protocol):
         """The turn has begun, on a string of this many elements."""
 
 
-def respond(curve: Curve, turn: Turn, progress: Progress | None = None) -> Contribution:
+def respond(backend: Backend, turn: Turn, progress: Progress | None = None) -> Contribution:
     """Validate all that the operator sent, and only then draw the secrets."""
     try:
         batch = turn.powers.update
-        validate_batch(curve, batch, turn.basis.vk_pre)
+        validate_batch(backend, batch, turn.basis.vk_pre)
     except (Invalid, InputError) as error:
         raise Invalid(f"the operator sent a bad batch, so nothing was added: {error}") from None
-    sk = draw_secret()
-    update, key = contribute(curve, batch, draw_secret(), sk, progress), make_key(curve, sk)
+    sk = draw_secret(backend.curve)
+    update, key = (
+        contribute(backend, batch, draw_secret(backend.curve), sk, progress),
+        make_key(backend, sk),
+    )
     return Contribution(
         batch=turn.basis.batch,
         position=turn.position,
@@ -46,7 +49,7 @@ def respond(curve: Curve, turn: Turn, progress: Progress | None = None) -> Contr
 
 
 async def take_part(
-    curve: Curve,
+    backend: Backend,
     client: Client,
     path: Path,
     observer: Observer | None = None,
@@ -56,22 +59,22 @@ async def take_part(
     require_creatable(path, "a receipt")
     for _ in range(_MOST_TURNS - 1):
         try:
-            return await _one_turn(curve, client, path, observer, address)
+            return await _one_turn(backend, client, path, observer, address)
         except OperatorRefused as error:
             if error.code != "stale":
                 raise
-    return await _one_turn(curve, client, path, observer, address)
+    return await _one_turn(backend, client, path, observer, address)
 
 
 async def _one_turn(
-    curve: Curve, client: Client, path: Path, observer: Observer | None, address: bytes | None
+    backend: Backend, client: Client, path: Path, observer: Observer | None, address: bytes | None
 ) -> Receipt:
     ticket, turn = await client.wait_for_turn(observer.waiting if observer else lambda _: None)
     if address not in (None, turn.basis.address):
         raise Invalid(f"the operator serves another ceremony: 0x{turn.basis.address.hex()}")
     elements = len(turn.powers.g1) // G1_ELEMENT_BYTES + len(turn.powers.g2) // G2_ELEMENT_BYTES
     progress = observer.working(elements) if observer else None
-    contribution = await asyncio.to_thread(respond, curve, turn, progress)
+    contribution = await asyncio.to_thread(respond, backend, turn, progress)
 
     # The receipt comes first: a contribution may be accepted though its answer never arrives.
     receipt = Receipt(operator=client.url, basis=turn.basis, key=contribution.key)

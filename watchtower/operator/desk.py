@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import structlog
 
 from watchtower.chain.ceremony.contract import LiveRound
-from watchtower.curve.interface import Curve
+from watchtower.curve.interface import Backend
 from watchtower.operator.messages import Basis, BatchReport, Contribution, Powers
 from watchtower.operator.state import Batch, Folder
 from watchtower.operator.turns import Turns
@@ -34,13 +34,13 @@ class Rules:
 
 
 class Desk:
-    def __init__(self, curve: Curve, folder: Folder, rules: Rules) -> None:
+    def __init__(self, backend: Backend, folder: Folder, rules: Rules) -> None:
         self.batch = folder.load_batch()
         self.turns = Turns(rules.turn_seconds)
         self.obstacle: str | None = "the operator is checking the live rounds"
         """What on the chain keeps the batch from being built on."""
         self.filled = Wakeup()
-        self._curve = curve
+        self._backend = backend
         self._folder = folder
         self._rules = rules
         self._changing = asyncio.Lock()
@@ -69,7 +69,7 @@ class Desk:
                 raise Stale("the batch has moved on since this turn began")
             updated = await asyncio.to_thread(
                 accept,
-                self._curve,
+                self._backend,
                 batch.basis.vk_pre,
                 batch.powers.update,
                 [each.key for each in batch.keys],

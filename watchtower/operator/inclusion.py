@@ -17,8 +17,9 @@ from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.ceremony.survey import require_signed, survey
 from watchtower.chain.records import Block
 from watchtower.chain.rpc.errors import ChainError
-from watchtower.curve.bn254 import G1, G1_GENERATOR
-from watchtower.curve.interface import Curve
+from watchtower.curve.bn254 import G1_GENERATOR
+from watchtower.curve.definition import G1
+from watchtower.curve.interface import Backend
 from watchtower.errors import InputError
 from watchtower.operator.client import OperatorFailed, open_client
 from watchtower.operator.messages import ListedKey
@@ -69,7 +70,7 @@ class _Claim:
 
 
 async def check_on_chain(rebuilder: Rebuilder, receipt: Receipt, path: Path) -> Inclusion:
-    contract, curve, basis = rebuilder.contract, rebuilder.curve, receipt.basis
+    contract, backend, basis = rebuilder.contract, rebuilder.backend, receipt.basis
     if basis.domain != contract.domain:
         raise InputError(
             f"the receipt is for chain {basis.chain_id}, "
@@ -77,9 +78,9 @@ async def check_on_chain(rebuilder: Rebuilder, receipt: Receipt, path: Path) -> 
         )
     # The list is fetched after the block is pinned, so it is no older than the rounds.
     head = await contract.pool.head()
-    claim = await _find_keys(curve, receipt, path)
+    claim = await _find_keys(backend, receipt, path)
     rounds = await _see_rounds(rebuilder, head)
-    if inclusion := await _find_round(curve, claim, rounds):
+    if inclusion := await _find_round(backend, claim, rounds):
         return inclusion
     if await _was_voided(rebuilder, claim, head):
         _keep_keys(claim)
@@ -96,20 +97,20 @@ async def check_on_chain(rebuilder: Rebuilder, receipt: Receipt, path: Path) -> 
 
 
 async def check_on_transcript(
-    curve: Curve, transcript: Transcript, receipt: Receipt, path: Path
+    backend: Backend, transcript: Transcript, receipt: Receipt, path: Path
 ) -> Inclusion:
     if transcript.domain != receipt.basis.domain:
         raise InputError("the transcript and the receipt are of different ceremonies")
-    if flaw := await asyncio.to_thread(transcript_flaw, curve, transcript):
+    if flaw := await asyncio.to_thread(transcript_flaw, backend, transcript):
         return Inclusion(Outcome.BAD_TRANSCRIPT, f"the transcript fails its audit: {flaw}")
-    claim = await _find_keys(curve, receipt, path)
+    claim = await _find_keys(backend, receipt, path)
     rounds = [_Seen(None, step.signatures.vk_cur, True) for step in transcript.steps]
-    inclusion = await _find_round(curve, claim, rounds) or _explain_absence(claim, rounds)
+    inclusion = await _find_round(backend, claim, rounds) or _explain_absence(claim, rounds)
     # A transcript shows that the final string holds the contribution, and no other string.
     return replace(inclusion, later_rounds_well_formed=None)
 
 
-async def _find_keys(curve: Curve, receipt: Receipt, path: Path) -> _Claim:
+async def _find_keys(backend: Backend, receipt: Receipt, path: Path) -> _Claim:
     said_published, missing = False, None
     if key_list_path(path).exists() and receipt.key in (
         saved := KeyList.read(key_list_path(path)).keys
@@ -122,7 +123,7 @@ async def _find_keys(curve: Curve, receipt: Receipt, path: Path) -> _Claim:
             keys, said_published = report.keys, report.state == "published"
         except OperatorFailed as error:
             keys, missing = [receipt.key], str(error)
-    total = await asyncio.to_thread(sum_of_keys, curve, [each.key for each in keys])
+    total = await asyncio.to_thread(sum_of_keys, backend, [each.key for each in keys])
     return _Claim(receipt, path, keys, total, said_published, missing)
 
 
@@ -151,7 +152,7 @@ def _all_well_formed(rounds: Sequence[_Seen]) -> bool | None:
     return False if False in verdicts else None if None in verdicts else True
 
 
-async def _find_round(curve: Curve, claim: _Claim, rounds: Sequence[_Seen]) -> Inclusion | None:
+async def _find_round(backend: Backend, claim: _Claim, rounds: Sequence[_Seen]) -> Inclusion | None:
     """The verdict, if some round's vkCur is the sum of the listed keys."""
     sums = [each.vk_cur for each in rounds]
     if claim.total is None:
@@ -160,7 +161,7 @@ async def _find_round(curve: Curve, claim: _Claim, rounds: Sequence[_Seen]) -> I
         return None
     number = sums.index(claim.total) + 1
     keys = [each.key for each in claim.keys]
-    if flaw := await asyncio.to_thread(key_list_flaw, curve, keys, claim.receipt.key.pk):
+    if flaw := await asyncio.to_thread(key_list_flaw, backend, keys, claim.receipt.key.pk):
         return Inclusion(Outcome.BAD_KEY_LIST, f"the key list is bad: {flaw}", number)
     _keep_keys(claim)
     match _all_well_formed(rounds[:number]):

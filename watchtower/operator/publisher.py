@@ -67,7 +67,7 @@ class Publisher:
         self._desk.obstacle = self._overtaken = None
         if sealed := await self._desk.seal_if_due():
             update = sealed.powers.update
-            receipts = await publish(self._sender, self._contract, self._rebuilder.curve, update)
+            receipts = await publish(self._sender, self._contract, self._rebuilder.backend, update)
             log.info(
                 "update_mined",
                 batch=sealed.basis.batch,
@@ -114,8 +114,8 @@ class Publisher:
 
     def _is_round_of(self, batch: Batch, live: LiveRound) -> bool:
         """It may have been sent by anyone who saw it in a pool."""
-        curve, basis = self._rebuilder.curve, batch.basis
-        return leads_to(curve, basis.domain, basis.vk_pre, batch.powers.update, live.vk)
+        backend, basis = self._rebuilder.backend, batch.basis
+        return leads_to(backend, basis.domain, basis.vk_pre, batch.powers.update, live.vk)
 
     def _block(self, obstacle: str) -> None:
         if obstacle != self._desk.obstacle:

@@ -32,7 +32,7 @@ async def operating(
     """Run an operator for as long as the block does, and give its URL."""
     contract = rebuilder.contract
     with open_folder(state) as folder:
-        desk = Desk(rebuilder.curve, folder, rules)
+        desk = Desk(rebuilder.backend, folder, rules)
         if desk.batch and desk.batch.basis.domain != contract.domain:
             raise InputError(f"the state folder {state} belongs to another ceremony or chain")
         restored = folder.load_submissions()

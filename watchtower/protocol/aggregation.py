@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from watchtower.curve.bn254 import G1, G1_IDENTITY, G2, G2_GENERATOR
-from watchtower.curve.interface import Curve
+from watchtower.curve.definition import G1, G2
+from watchtower.curve.interface import Backend
 from watchtower.errors import WatchtowerError
 from watchtower.protocol.check import check_well_form
 from watchtower.protocol.possession import Key, all_possessed
@@ -19,27 +19,27 @@ class Replayed(Invalid):
     """The contribution's key is already in the batch."""
 
 
-def validate_batch(curve: Curve, batch: Update, vk_pre: G1) -> None:
+def validate_batch(backend: Backend, batch: Update, vk_pre: G1) -> None:
     """The string is well-formed, e(vkPre, Q_1) = e(G1, sigmaPre), and likewise for vkCur.
 
     Every point is tested for its subgroup before it meets a secret. Round 0's string passes.
     """
     signatures = batch.signatures
-    if not (is_valid_g1(vk_pre) and is_valid_g1(signatures.vk_cur)):
+    if not (is_valid_g1(backend, vk_pre) and is_valid_g1(backend, signatures.vk_cur)):
         raise Invalid("a verification key is not a point of G1")
     for name, sigma in (("sigmaPre", signatures.sigma_pre), ("sigmaCur", signatures.sigma_cur)):
-        if not curve.g2.decode(sigma):
+        if not backend.g2.decode(sigma):
             raise Invalid(f"{name} is not a valid point of G2")
-    if fault := check_well_form(curve, batch.string).fault:
+    if fault := check_well_form(backend, batch.string).fault:
         raise Invalid(f"the string is ill-formed: {fault.reason}")
-    if not signs(curve, vk_pre, batch.q1, signatures.sigma_pre):
+    if not signs(backend, vk_pre, batch.q1, signatures.sigma_pre):
         raise Invalid("sigmaPre does not show that the string builds on the last live round")
-    if not signs(curve, signatures.vk_cur, batch.q1, signatures.sigma_cur):
+    if not signs(backend, signatures.vk_cur, batch.q1, signatures.sigma_cur):
         raise Invalid("sigmaCur does not show that the string holds the batch's contributions")
 
 
 def accept(
-    curve: Curve,
+    backend: Backend,
     vk_pre: G1,
     batch: Update,
     keys: Sequence[Key],
@@ -56,14 +56,14 @@ def accept(
         raise Replayed("this key is already in the batch")
     if string == old:
         raise Invalid("the string is unchanged")
-    if string.element(2, 1) == G2_GENERATOR:
+    if string.element(2, 1) == backend.curve.g2_generator:
         raise Invalid("the string is degenerate")
-    if not all_possessed(curve, [key]):
+    if not all_possessed(backend, [key]):
         raise Invalid("the proof of possession is wrong")
-    vk_cur = curve.g1.combine([batch.signatures.vk_cur, curve.g1.decode(key.pk)[0]], [1, 1])
+    vk_cur = backend.g1.combine([batch.signatures.vk_cur, backend.g1.decode(key.pk)[0]], [1, 1])
     # Two keys of one owner can cancel with good proofs, and the contract would refuse the batch.
-    if vk_cur == G1_IDENTITY:
+    if vk_cur == backend.curve.g1_identity:
         raise Invalid("this key cancels the batch's keys")
     updated = Update(string, Signatures(*sigmas, vk_cur))
-    validate_batch(curve, updated, vk_pre)
+    validate_batch(backend, updated, vk_pre)
     return updated

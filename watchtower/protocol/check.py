@@ -5,17 +5,9 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Final
 
-from watchtower.curve.bn254 import (
-    G1,
-    G1_GENERATOR,
-    G2,
-    G2_GENERATOR,
-    G2_IDENTITY,
-    compress,
-    negate,
-)
-from watchtower.curve.interface import Curve, Group, Point, Points
-from watchtower.protocol.string import ELEMENT_BYTES, String
+from watchtower.curve.definition import G1, G2
+from watchtower.curve.interface import Backend, Group, Point, Points
+from watchtower.protocol.string import String
 
 BLOCK_ELEMENTS: Final = 2**16
 """How many elements are decoded at once. This bounds the memory that a check needs."""
@@ -42,45 +34,50 @@ class Verdict:
         return self.fault is None
 
 
-def same_ratio(curve: Curve, g1: tuple[G1, G1], g2: tuple[G2, G2]) -> bool:
+def same_ratio(backend: Backend, g1: tuple[G1, G1], g2: tuple[G2, G2]) -> bool:
     """e(A', B) = e(A, B'), for g1 = (A, A') and g2 = (B, B')."""
-    return curve.pairing_check([(g1[1], g2[0]), (negate(g1[0]), g2[1])])
+    return backend.pairing_check([(g1[1], g2[0]), (backend.curve.negate(g1[0]), g2[1])])
 
 
-def check_well_form(curve: Curve, string: String) -> Verdict:
+def check_well_form(backend: Backend, string: String) -> Verdict:
     """Judge a string that is held in memory."""
-    return check_blocks(curve, string.element(2, 1), _blocks(string, 1), _blocks(string, 2, skip=1))
+    return check_blocks(
+        backend, string.element(2, 1), _blocks(string, 1), _blocks(string, 2, skip=1)
+    )
 
 
 def check_blocks(
-    curve: Curve, q1: bytes, g1_blocks: Iterable[bytes], later_g2_blocks: Iterable[bytes]
+    backend: Backend, q1: bytes, g1_blocks: Iterable[bytes], later_g2_blocks: Iterable[bytes]
 ) -> Verdict:
     """Judge a string of any length: Q_1, then P_1..P_n and Q_2..Q_k in runs of whole elements."""
-    if q1 == G2_IDENTITY:
+    if q1 == backend.curve.g2_identity:
         return Verdict(Fault(1, 1, "Q_1 is the identity"), degenerate=True)
-    if not curve.g2.decode(q1):
+    if not backend.g2.decode(q1):
         return Verdict(Fault(1, 1, "Q_1 is not a valid point of G2"), degenerate=False)
-    tau_g2 = (G2_GENERATOR, G2(q1))
+    tau_g2 = (backend.curve.g2_generator, G2(q1))
 
     g1_blocks = iter(g1_blocks)
     first_block = next(g1_blocks)
     fault = _first_fault(
-        curve.g1,
+        backend.g1,
         1,
-        compress(G1_GENERATOR),
+        backend.curve.compress(backend.curve.g1_generator),
         chain([first_block], g1_blocks),
-        lambda sums: same_ratio(curve, sums, tau_g2),
+        lambda sums: same_ratio(backend, sums, tau_g2),
     )
     if fault is None:
-        tau_g1 = (G1_GENERATOR, curve.g1.decode(first_block[: ELEMENT_BYTES[1]])[0])
-        fault = _first_fault(
-            curve.g2, 2, q1, later_g2_blocks, lambda sums: same_ratio(curve, tau_g1, sums)
+        tau_g1 = (
+            backend.curve.g1_generator,
+            backend.g1.decode(first_block[: backend.curve.element_bytes(1)])[0],
         )
-    return Verdict(fault, degenerate=fault is None and q1 == G2_GENERATOR)
+        fault = _first_fault(
+            backend.g2, 2, q1, later_g2_blocks, lambda sums: same_ratio(backend, tau_g1, sums)
+        )
+    return Verdict(fault, degenerate=fault is None and q1 == backend.curve.g2_generator)
 
 
 def _blocks(string: String, group: int, skip: int = 0) -> Iterator[bytes]:
-    elements, size = string.elements(group), ELEMENT_BYTES[group]
+    elements, size = string.elements(group), string.curve.element_bytes(group)
     for at in range(skip * size, len(elements), BLOCK_ELEMENTS * size):
         yield elements[at : at + BLOCK_ELEMENTS * size]
 
@@ -93,7 +90,7 @@ def _first_fault(
     has_ratio_tau: Callable[[tuple[Point, Point]], bool],
 ) -> Fault | None:
     """The first element that is invalid, or is not τ times the one before it."""
-    size = ELEMENT_BYTES[group]
+    size = len(previous)
     letter, passed = ("P", 0) if group == 1 else ("Q", 1)
     for block in blocks:
         # Each block is decoded behind the last element of the one before, so no link is skipped.

@@ -5,8 +5,8 @@ from typing import Final
 
 from eth_hash.auto import keccak
 
-from watchtower.curve.bn254 import G2_ELEMENT_BYTES
-from watchtower.curve.interface import Curve
+from watchtower.curve.definition import Curve
+from watchtower.curve.interface import Backend
 from watchtower.errors import InputError
 from watchtower.protocol.string import String, is_power_of_two
 
@@ -21,17 +21,19 @@ class Opening:
     path: tuple[bytes, ...]
 
 
-def commit(curve: Curve, string: String) -> bytes:
+def commit(backend: Backend, string: String) -> bytes:
     """keccak256(g1Root ‖ g2Root)"""
-    return commit_to_roots(curve, _leaves(string, 1), string.g2)
+    return commit_to_roots(backend, _leaves(string, 1), string.g2)
 
 
-def commit_to_roots(curve: Curve, subtree_roots: bytes, g2: bytes) -> bytes:
+def commit_to_roots(backend: Backend, subtree_roots: bytes, g2: bytes) -> bytes:
     """The commitment, from the roots of equal runs of G1 elements."""
-    return keccak(curve.merkle_root(subtree_roots) + curve.merkle_root(_g2_leaves(g2)))
+    return keccak(
+        backend.merkle_root(subtree_roots) + backend.merkle_root(_g2_leaves(backend.curve, g2))
+    )
 
 
-def open_element(curve: Curve, string: String, group: int, index: int) -> Opening:
+def open_element(backend: Backend, string: String, group: int, index: int) -> Opening:
     """Open P_index or Q_index."""
     element = string.element(group, index)
     leaves = _leaves(string, group)
@@ -39,18 +41,19 @@ def open_element(curve: Curve, string: String, group: int, index: int) -> Openin
     position, span = index - 1, NODE_BYTES
     while span < len(leaves):
         sibling = position ^ 1
-        path.append(curve.merkle_root(leaves[sibling * span : (sibling + 1) * span]))
+        path.append(backend.merkle_root(leaves[sibling * span : (sibling + 1) * span]))
         position, span = position // 2, span * 2
-    path.append(curve.merkle_root(_leaves(string, 3 - group)))
+    path.append(backend.merkle_root(_leaves(string, 3 - group)))
     return Opening(element, tuple(path))
 
 
 def _leaves(string: String, group: int) -> bytes:
     if not is_power_of_two(string.n):
         raise InputError(f"a string has a commitment only if n is a power of two, not {string.n}")
-    return string.g1 if group == 1 else _g2_leaves(string.g2)
+    return string.g1 if group == 1 else _g2_leaves(string.curve, string.g2)
 
 
-def _g2_leaves(g2: bytes) -> bytes:
-    hashes = [keccak(g2[at : at + G2_ELEMENT_BYTES]) for at in range(0, len(g2), G2_ELEMENT_BYTES)]
+def _g2_leaves(curve: Curve, g2: bytes) -> bytes:
+    size = curve.element_bytes(2)
+    hashes = [keccak(g2[at : at + size]) for at in range(0, len(g2), size)]
     return b"".join(hashes).ljust(NODE_BYTES << (len(hashes) - 1).bit_length(), b"\0")

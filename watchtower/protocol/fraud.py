@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from watchtower.curve.interface import Curve
+from watchtower.curve.interface import Backend
 from watchtower.errors import InputError
 from watchtower.protocol.commitment import Opening, open_element
 from watchtower.protocol.string import String
@@ -19,14 +19,14 @@ class FraudProof:
     tau: Opening
 
 
-def prove_fraud(curve: Curve, string: String, group: int, index: int) -> FraudProof:
+def prove_fraud(backend: Backend, string: String, group: int, index: int) -> FraudProof:
     """Open a position, the one before it, and the other group's first element."""
     if (group, index) == (2, 1):
         raise InputError("a fault in Q_1 is proven at position (1, 1), not (2, 1)")
     return FraudProof(
         group,
         index,
-        element=open_element(curve, string, group, index),
-        previous=open_element(curve, string, group, index - 1) if index > 1 else Opening(b"", ()),
-        tau=open_element(curve, string, 3 - group, 1),
+        element=open_element(backend, string, group, index),
+        previous=open_element(backend, string, group, index - 1) if index > 1 else Opening(b"", ()),
+        tau=open_element(backend, string, 3 - group, 1),
     )

@@ -3,13 +3,10 @@
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Final
 
-from watchtower.curve.bn254 import G1, G1_GENERATOR, G2, compress, negate
-from watchtower.curve.interface import Curve
+from watchtower.curve.definition import G1, G2
+from watchtower.curve.interface import Backend
 from watchtower.protocol.contribution import public_key
-
-POP_TAG: Final = b"LITE-POT-V01-POP-with-BN254G2_XMD:SHA-256_SVDW_RO_"
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,42 +17,47 @@ class Key:
     pop: bytes
 
 
-def make_key(curve: Curve, sk: int) -> Key:
+def hash_key(backend: Backend, pk: bytes) -> G2:
+    """H(pk)"""
+    return backend.hash_to_g2(pk, f"LITE-POT-V01-POP-with-{backend.curve.hash_suite}".encode())
+
+
+def make_key(backend: Backend, sk: int) -> Key:
     """pk = sk·G1 and pop = sk·H(pk)"""
-    pk = compress(public_key(curve, sk))
-    return Key(pk, curve.g2.combine([curve.hash_to_g2(pk, POP_TAG)], [sk]))
+    pk = backend.curve.compress(public_key(backend, sk))
+    return Key(pk, backend.g2.combine([hash_key(backend, pk)], [sk]))
 
 
-def sum_of_keys(curve: Curve, keys: Sequence[Key]) -> G1 | None:
+def sum_of_keys(backend: Backend, keys: Sequence[Key]) -> G1 | None:
     """Σ pk_i, or None if one is invalid."""
-    points = _points(curve, keys)
-    return None if points is None else curve.g1.combine(points, [1] * len(points))
+    points = _points(backend, keys)
+    return None if points is None else backend.g1.combine(points, [1] * len(points))
 
 
-def all_possessed(curve: Curve, keys: Sequence[Key]) -> bool:
+def all_possessed(backend: Backend, keys: Sequence[Key]) -> bool:
     """Π e(c_i·pk_i, H(pk_i)) = e(G1, Σ c_i·pop_i), with secret 128-bit c_i."""
-    points = _points(curve, keys)
-    if points is None or len(curve.g2.decode(b"".join(key.pop for key in keys))) < len(keys):
+    points = _points(backend, keys)
+    if points is None or len(backend.g2.decode(b"".join(key.pop for key in keys))) < len(keys):
         return False
     weights = [1 + secrets.randbits(128) for _ in keys]
     pairs = [
-        (curve.g1.combine([point], [weight]), curve.hash_to_g2(key.pk, POP_TAG))
+        (backend.g1.combine([point], [weight]), hash_key(backend, key.pk))
         for key, point, weight in zip(keys, points, weights, strict=True)
     ]
-    pops = curve.g2.combine([G2(key.pop) for key in keys], weights)
-    return curve.pairing_check([*pairs, (negate(G1_GENERATOR), pops)])
+    pops = backend.g2.combine([G2(key.pop) for key in keys], weights)
+    return backend.pairing_check([*pairs, (backend.curve.negate(backend.curve.g1_generator), pops)])
 
 
-def key_list_flaw(curve: Curve, keys: Sequence[Key], pk: bytes) -> str | None:
+def key_list_flaw(backend: Backend, keys: Sequence[Key], pk: bytes) -> str | None:
     """Why a list whose sum is a round's `vkCur` does not show that `pk` is in that round."""
     listed = {key.pk for key in keys}
     if pk not in listed:
         return "it does not hold the receipt's key"
     if len(listed) < len(keys):
         return "a key is repeated"
-    return None if all_possessed(curve, keys) else "a proof of possession is wrong"
+    return None if all_possessed(backend, keys) else "a proof of possession is wrong"
 
 
-def _points(curve: Curve, keys: Sequence[Key]) -> list[G1] | None:
-    decoded = curve.g1.decode(b"".join(key.pk for key in keys))
+def _points(backend: Backend, keys: Sequence[Key]) -> list[G1] | None:
+    decoded = backend.g1.decode(b"".join(key.pk for key in keys))
     return [decoded[at] for at in range(len(keys))] if len(decoded) == len(keys) else None

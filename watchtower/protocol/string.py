@@ -1,21 +1,16 @@
 """A powers-of-tau string, and the shape that a ceremony fixes for it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Final, Self
 
-from watchtower.curve.bn254 import (
-    G1_ELEMENT_BYTES,
-    G1_GENERATOR,
-    G2_ELEMENT_BYTES,
-    G2_GENERATOR,
-    compress,
-)
+from watchtower.curve.bn254 import BN254
+from watchtower.curve.definition import Curve
 from watchtower.errors import InputError
 
 MAX_N: Final = 2**20
 MAX_K: Final = 256
 DEFAULT_CHUNK_SIZE: Final = 2048
-ELEMENT_BYTES: Final = {1: G1_ELEMENT_BYTES, 2: G2_ELEMENT_BYTES}
+GROUPS: Final = (1, 2)
 
 
 def is_power_of_two(value: int) -> bool:
@@ -41,12 +36,16 @@ class Shape:
             )
 
     @property
+    def curve(self) -> Curve:
+        return BN254
+
+    @property
     def chunk_bytes(self) -> int:
-        return self.chunk_size * G1_ELEMENT_BYTES
+        return self.chunk_size * self.curve.element_bytes(1)
 
     @property
     def string_bytes(self) -> int:
-        return self.n * G1_ELEMENT_BYTES + self.k * G2_ELEMENT_BYTES
+        return self.n * self.curve.element_bytes(1) + self.k * self.curve.element_bytes(2)
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,10 +54,11 @@ class String:
 
     g1: bytes = field(repr=False)
     g2: bytes = field(repr=False)
+    curve: Curve = BN254
 
     def __post_init__(self) -> None:
-        for group, size in ELEMENT_BYTES.items():
-            length = len(self.elements(group))
+        for group in GROUPS:
+            length, size = len(self.elements(group)), self.curve.element_bytes(group)
             if length == 0 or length % size:
                 raise InputError(
                     f"the G{group} part of a string is one or more elements of {size} bytes, "
@@ -66,17 +66,17 @@ class String:
                 )
 
     @classmethod
-    def initial(cls, n: int, k: int) -> Self:
+    def initial(cls, n: int, k: int, curve: Curve = BN254) -> Self:
         """Round 0's string: every element is a generator."""
-        return cls(compress(G1_GENERATOR) * n, G2_GENERATOR * k)
+        return cls(curve.compress(curve.g1_generator) * n, curve.g2_generator * k, curve)
 
     @property
     def n(self) -> int:
-        return len(self.g1) // G1_ELEMENT_BYTES
+        return len(self.g1) // self.curve.element_bytes(1)
 
     @property
     def k(self) -> int:
-        return len(self.g2) // G2_ELEMENT_BYTES
+        return len(self.g2) // self.curve.element_bytes(2)
 
     def elements(self, group: int) -> bytes:
         return self.g1 if group == 1 else self.g2
@@ -89,9 +89,10 @@ class String:
         """A copy with one element replaced."""
         changed = bytearray(self.elements(group))
         changed[self._span(group, index)] = element
-        return String(bytes(changed), self.g2) if group == 1 else String(self.g1, bytes(changed))
+        return replace(self, g1=bytes(changed)) if group == 1 else replace(self, g2=bytes(changed))
 
     def _span(self, group: int, index: int) -> slice:
-        if group not in ELEMENT_BYTES or not 1 <= index <= (self.n if group == 1 else self.k):
+        if group not in GROUPS or not 1 <= index <= (self.n if group == 1 else self.k):
             raise InputError(f"the string has no element ({group}, {index})")
-        return slice((index - 1) * ELEMENT_BYTES[group], index * ELEMENT_BYTES[group])
+        size = self.curve.element_bytes(group)
+        return slice((index - 1) * size, index * size)

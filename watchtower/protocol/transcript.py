@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from watchtower.curve.bn254 import G1_GENERATOR, G1_IDENTITY, G2, G2_GENERATOR, G2_IDENTITY
-from watchtower.curve.interface import Curve
+from watchtower.curve.definition import G2
+from watchtower.curve.interface import Backend
 from watchtower.protocol.check import check_well_form
 from watchtower.protocol.string import String
 from watchtower.protocol.update import Domain, Signatures, fold, is_valid_g1, signs
@@ -26,20 +26,25 @@ class Transcript:
     string: String
 
 
-def transcript_flaw(curve: Curve, transcript: Transcript) -> str | None:
+def transcript_flaw(backend: Backend, transcript: Transcript) -> str | None:
     """Replay `contractUpdate` over every step, and check the final string."""
-    vk = G1_GENERATOR
+    vk = backend.curve.g1_generator
     for number, step in enumerate(transcript.steps, start=1):
         signatures = step.signatures
         g2_points = [step.q1, signatures.sigma_pre, signatures.sigma_cur]
-        if len(curve.g2.decode(b"".join(g2_points))) < 3 or not is_valid_g1(signatures.vk_cur):
+        if len(backend.g2.decode(b"".join(g2_points))) < 3 or not is_valid_g1(
+            backend, signatures.vk_cur
+        ):
             return f"round {number} has an invalid point"
-        if step.q1 in (G2_IDENTITY, G2_GENERATOR) or signatures.vk_cur == G1_IDENTITY:
+        if (
+            step.q1 in (backend.curve.g2_identity, backend.curve.g2_generator)
+            or signatures.vk_cur == backend.curve.g1_identity
+        ):
             return f"round {number} is degenerate"
-        vk, sigma = fold(curve, transcript.domain, vk, signatures, step.q1)
-        if not signs(curve, vk, step.q1, sigma):
+        vk, sigma = fold(backend, transcript.domain, vk, signatures, step.q1)
+        if not signs(backend, vk, step.q1, sigma):
             return f"round {number} does not build on the round before it"
     if not transcript.steps or transcript.string.element(2, 1) != transcript.steps[-1].q1:
         return "the final string does not hold the last round's Q_1"
-    fault = check_well_form(curve, transcript.string).fault
+    fault = check_well_form(backend, transcript.string).fault
     return f"the final string is ill-formed: {fault.reason}" if fault else None

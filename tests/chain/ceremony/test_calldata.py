@@ -3,7 +3,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.harness import CURVE
+from tests.harness import BACKEND
 from tests.harness.layouts import odd_chunk, odd_update, overlap, overlapping_update
 from watchtower.chain.ceremony import abi
 from watchtower.chain.sending.posting import split_update
@@ -12,7 +12,7 @@ from watchtower.chain.sending.posting import split_update
 def test_moved_arguments_are_read(ceremony):
     update = ceremony.sign(ceremony.string())
     calldata = ceremony.prepare(update)
-    chunks, call = split_update(CURVE, ceremony.shape, update)
+    chunks, call = split_update(BACKEND, ceremony.shape, update)
     [(root, points)] = chunks.items()
 
     @settings(max_examples=40)
@@ -51,5 +51,5 @@ def test_every_offset_of_a_chunk_that_the_contract_accepts_is_read(ceremony):
         points = abi.decode_chunk(calldata, ceremony.shape)
         if ceremony.refusal(calldata) is None:
             accepted += 1
-            assert ceremony.devnet.call(ceremony.address, calldata) == CURVE.merkle_root(points)
+            assert ceremony.devnet.call(ceremony.address, calldata) == BACKEND.merkle_root(points)
     assert accepted == 3

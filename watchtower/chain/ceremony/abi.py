@@ -14,8 +14,9 @@ from eth_utils.abi import (
     get_abi_input_types,
 )
 
-from watchtower.curve.bn254 import G1, G1_POINT_BYTES, G2, G2_ELEMENT_BYTES, pack, unpack
-from watchtower.curve.interface import Curve
+from watchtower.curve.bn254 import G1_POINT_BYTES, G2_ELEMENT_BYTES, pack, unpack
+from watchtower.curve.definition import G1, G2
+from watchtower.curve.interface import Backend
 from watchtower.protocol.commitment import commit_to_roots
 from watchtower.protocol.fraud import FraudProof
 from watchtower.protocol.string import Shape
@@ -45,8 +46,8 @@ class UpdateCall:
     g2: bytes
     signatures: Signatures
 
-    def commitment(self, curve: Curve) -> bytes:
-        return commit_to_roots(curve, curve.merkle_root(self.head) + self.chunk_roots, self.g2)
+    def commitment(self, backend: Backend) -> bytes:
+        return commit_to_roots(backend, backend.merkle_root(self.head) + self.chunk_roots, self.g2)
 
 
 def split(data: bytes, size: int) -> list[bytes]:

@@ -11,7 +11,8 @@ from watchtower.chain.records import Block, to_hex
 from watchtower.chain.rpc.errors import BadAnswer, ChainError, NoSuchContract, Reverted
 from watchtower.chain.rpc.node import Node
 from watchtower.chain.rpc.pool import Pool
-from watchtower.curve.bn254 import G1, G1_GENERATOR
+from watchtower.curve.bn254 import G1_GENERATOR
+from watchtower.curve.definition import G1
 from watchtower.errors import InputError, WatchtowerError
 from watchtower.protocol.string import Shape
 from watchtower.protocol.update import Domain

@@ -10,7 +10,7 @@ from watchtower.chain.ceremony.history import History
 from watchtower.chain.records import Block, Place, to_hex
 from watchtower.chain.rpc.errors import ChainError, CouldNotRebuild
 from watchtower.chain.rpc.node import Node
-from watchtower.curve.interface import Curve
+from watchtower.curve.interface import Backend
 from watchtower.protocol.string import String
 from watchtower.protocol.update import Update
 from watchtower.support.waiting import map_concurrently
@@ -24,7 +24,7 @@ _MOST_EARLY: Final = 128
 @dataclass(frozen=True, slots=True)
 class Rebuilder:
     history: History
-    curve: Curve
+    backend: Backend
     _early_chunks: dict[bytes, bytes] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -46,7 +46,7 @@ class Rebuilder:
     async def update_call(self, live: LiveRound, place: Place) -> abi.UpdateCall:
         async def fetch(node: Node) -> abi.UpdateCall:
             call = abi.decode_update(await node.calldata(place), self.contract.shape)
-            if call.commitment(self.curve) != live.commitment:
+            if call.commitment(self.backend) != live.commitment:
                 raise node.bad_answer("sent calldata that does not match the commitment")
             return call
 
@@ -111,7 +111,7 @@ class Rebuilder:
 
         async def fetch(node: Node) -> bytes:
             points = abi.decode_chunk(await node.calldata(place), self.contract.shape)
-            if self.curve.merkle_root(points) != root:
+            if self.backend.merkle_root(points) != root:
                 raise node.bad_answer(f"sent calldata that does not match chunk {to_hex(root)}")
             return points
 

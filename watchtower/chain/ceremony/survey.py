@@ -8,7 +8,7 @@ from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.records import Block
 from watchtower.chain.rpc.errors import BadAnswer, ChainError
-from watchtower.curve.bn254 import G1
+from watchtower.curve.definition import G1
 from watchtower.protocol.check import Fault, check_well_form
 from watchtower.protocol.string import String
 from watchtower.protocol.update import Update, fold, leads_to, open_batch
@@ -37,7 +37,7 @@ async def survey(
         if isinstance(outcome, ChainError):
             yield Finding(live, failure=outcome)
         else:
-            verdict = await asyncio.to_thread(check_well_form, rebuilder.curve, outcome.string)
+            verdict = await asyncio.to_thread(check_well_form, rebuilder.backend, outcome.string)
             yield Finding(live, outcome, verdict.fault)
 
 
@@ -48,11 +48,11 @@ async def next_batch(rebuilder: Rebuilder, last: LiveRound, at: Block) -> Update
         return open_batch(String.initial(contract.shape.n, contract.shape.k))
     update, before = await rebuilder.one(last, at), await contract.round(last.number - 1, at)
     require_signed(rebuilder, before.vk, last, update)
-    _, sigma = fold(rebuilder.curve, contract.domain, before.vk, update.signatures, update.q1)
+    _, sigma = fold(rebuilder.backend, contract.domain, before.vk, update.signatures, update.q1)
     return open_batch(update.string, sigma)
 
 
 def require_signed(rebuilder: Rebuilder, vk_pre: G1, live: LiveRound, update: Update) -> None:
     """Hold the signatures that a node served against the key that the contract stored."""
-    if not leads_to(rebuilder.curve, rebuilder.contract.domain, vk_pre, update, live.vk):
+    if not leads_to(rebuilder.backend, rebuilder.contract.domain, vk_pre, update, live.vk):
         raise BadAnswer(f"the signatures served for round {live.number} do not match its key")

@@ -15,7 +15,7 @@ from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.sending.nonces import Call, Submission
 from watchtower.chain.sending.sender import Sender
 from watchtower.curve.bn254 import G1_IDENTITY, G2_IDENTITY
-from watchtower.curve.interface import Curve
+from watchtower.curve.interface import Backend
 from watchtower.protocol.fraud import FraudProof
 from watchtower.protocol.string import Shape
 from watchtower.protocol.update import Signatures, Update
@@ -43,11 +43,11 @@ def proof_call(address: ChecksumAddress, live: LiveRound, proof: FraudProof) -> 
 
 
 def split_update(
-    curve: Curve, shape: Shape, update: Update
+    backend: Backend, shape: Shape, update: Update
 ) -> tuple[dict[bytes, bytes], abi.UpdateCall]:
     """The chunks to publish first, by root, and the arguments of the update itself."""
     head, *chunks = abi.split(update.string.g1, shape.chunk_bytes)
-    roots = [curve.merkle_root(chunk) for chunk in chunks]
+    roots = [backend.merkle_root(chunk) for chunk in chunks]
     call = abi.UpdateCall(head, b"".join(roots), update.string.g2, update.signatures)
     return dict(zip(roots, chunks, strict=True)), call
 
@@ -85,10 +85,10 @@ async def deploy(sender: Sender, shape: Shape) -> Receipt:
 
 
 async def publish(
-    sender: Sender, contract: Contract, curve: Curve, update: Update
+    sender: Sender, contract: Contract, backend: Backend, update: Update
 ) -> list[Receipt]:
     """Publish the chunks that the contract lacks, and then the update, whose receipt is last."""
-    chunks, call = split_update(curve, contract.shape, update)
+    chunks, call = split_update(backend, contract.shape, update)
     head = await contract.pool.head()
     # Half of the lifetime is left for the rest of the transactions to be mined in.
     fresh_since = max(1, head.timestamp - CHUNK_LIFETIME_SECONDS // 2)
@@ -106,7 +106,7 @@ async def publish(
                 for root in due[at : at + _CHUNKS_IN_FLIGHT]
             ],
         )
-    purpose = f"update {contract.address} {to_hex(call.commitment(curve))}"
+    purpose = f"update {contract.address} {to_hex(call.commitment(backend))}"
     return receipts + await transact(
         sender, [Call(contract.address, abi.encode_update(call), purpose)]
     )

@@ -37,7 +37,7 @@ class Status:
         heads, unready = self.shared.heads, self.monitor.why_unready()
         return {
             "version": VERSION,
-            "curve": self.shared.curve.name,
+            "curve": self.shared.backend.name,
             "chain_id": heads.pool.chain_id,
             "healthy": not self.pulse.stuck_loops(),
             "ready": not unready,

@@ -104,11 +104,16 @@ class _Section(BaseModel):
 class ChainConfig(_Section):
     rpc: Annotated[list[_RpcUrl], Field(min_length=1), _Listed]
     chain_id: _Count | None = None
-    confirmations: _Count | None = None
+    beacon: Annotated[list[Annotated[SecretStr, AfterValidator(_webhook_url)]], _Listed] = []
+    quorum: _Count | None = None
+    confirmations: _Count | Literal["finalized"] | None = None
     poll_interval_seconds: Annotated[_Positive, Field(le=60)] = 2
     request_timeout_seconds: Annotated[_Positive, Field(le=60)] = DEFAULT_TIMEOUT_SECONDS
 
     def confirmations_on(self, chain_id: int) -> int:
+        """As a number of blocks. Finality takes two epochs at least."""
+        if self.confirmations == "finalized":
+            return 64
         return self.confirmations or default_confirmations(chain_id)
 
 

@@ -8,7 +8,7 @@ from eth_typing import ChecksumAddress
 from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.history import Disproof
 from watchtower.chain.records import BlockId, Place, depth
-from watchtower.curve.bn254 import G1
+from watchtower.curve.definition import G1
 from watchtower.protocol.check import Fault
 from watchtower.protocol.fraud import FraudProof
 from watchtower.protocol.string import Shape

@@ -15,7 +15,7 @@ import structlog
 from watchtower.chain.ceremony.rebuild import NO_LOG, Rebuilder
 from watchtower.chain.records import to_hex
 from watchtower.chain.rpc.errors import ChainError
-from watchtower.curve.interface import Curve
+from watchtower.curve.interface import Backend
 from watchtower.daemon.challenge.counters import Meters
 from watchtower.daemon.store.records import Judgement, Round
 from watchtower.daemon.watch.strings import Archive
@@ -42,12 +42,12 @@ class _Batch:
     attempt: int = 0
 
 
-def _examine(curve: Curve, string: String) -> tuple[Fault | None, FraudProof | None, float]:
+def _examine(backend: Backend, string: String) -> tuple[Fault | None, FraudProof | None, float]:
     """The first fault and its proof, and the seconds that the check took."""
     began = time.perf_counter()
-    fault = check_well_form(curve, string).fault
+    fault = check_well_form(backend, string).fault
     seconds = time.perf_counter() - began
-    return fault, prove_fraud(curve, string, fault.group, fault.index) if fault else None, seconds
+    return fault, prove_fraud(backend, string, fault.group, fault.index) if fault else None, seconds
 
 
 class Judge:
@@ -129,7 +129,7 @@ class Judge:
                 return
             try:
                 string = (await self._rebuilder.rebuild(live.stored, live.place)).string
-                outcome = await self._checker.run(_examine, self._rebuilder.curve, string)
+                outcome = await self._checker.run(_examine, self._rebuilder.backend, string)
             except ChainError as error:
                 self._view.locate(live, None)  # the log may have come from another fork
                 self._failed(live, str(error))

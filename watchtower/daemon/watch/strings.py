@@ -49,8 +49,8 @@ class Archive:
         """From the copy, or else from the chain. Either way it matches the commitment."""
         async with self._rebuilding:
             copy = await self._store.load_string(live.address, live.commitment)
-            curve = self._rebuilder.curve
-            if copy and await asyncio.to_thread(commit, curve, copy) == live.commitment:
+            backend = self._rebuilder.backend
+            if copy and await asyncio.to_thread(commit, backend, copy) == live.commitment:
                 return copy
             if live.place is None:
                 raise CouldNotRebuild(NO_LOG)
