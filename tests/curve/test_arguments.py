@@ -1,8 +1,8 @@
 """Both implementations refuse bad arguments alike, and a panic is no ValueError."""
 
 import pytest
-from tests.backend.samples import GENERATORS, TAU, arithmetic, elements, in_both_groups
 
+from tests.curve.samples import GENERATORS, TAU, arithmetic, elements, in_both_groups
 from watchtower.curve.bn254 import G1_GENERATOR, G2_GENERATOR, GROUP_ORDER, pack
 
 

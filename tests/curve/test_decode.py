@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from py_ecc.optimized_bn128 import optimized_curve as ecc
-from tests.backend.samples import (
+
+from tests.curve.samples import (
     COFACTOR,
     COFACTOR_PRIMES,
     REFERENCE,
@@ -16,7 +17,6 @@ from tests.backend.samples import (
     torsion_point,
     twist_point,
 )
-
 from watchtower.curve.bn254 import FIELD_MODULUS, G2_GENERATOR, G2_IDENTITY, SIGN_BIT, pack, unpack
 
 INVALID_G1 = {

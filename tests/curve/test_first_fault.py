@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.backend.samples import TAU, elements, examples, powers, root_of_unity
 
+from tests.curve.samples import TAU, elements, examples, powers, root_of_unity
 from watchtower.curve.bn254 import G1_IDENTITY
 from watchtower.curve.interface import Points
 from watchtower.protocol.check import BLOCK_ELEMENTS, check_blocks, check_well_form

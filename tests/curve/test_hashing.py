@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from py_ecc.fields import optimized_bn128_FQ2 as Fq2
 from py_ecc.optimized_bn128 import optimized_curve as ecc
-from tests.backend.samples import REFERENCE, examples
 
+from tests.curve.samples import REFERENCE, examples
 from watchtower.curve.bn254 import pack
 from watchtower.curve.twist import clear_cofactor, map_to_twist
 

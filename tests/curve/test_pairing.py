@@ -1,5 +1,6 @@
 import pytest
-from tests.backend.samples import TAU, multiple
+
+from tests.curve.samples import TAU, multiple
 
 
 @pytest.mark.parametrize(

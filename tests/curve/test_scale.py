@@ -1,7 +1,8 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.backend.samples import (
+
+from tests.curve.samples import (
     GENERATORS,
     TAU,
     arithmetic,
@@ -13,7 +14,6 @@ from tests.backend.samples import (
     powers,
     root_of_unity,
 )
-
 from watchtower.curve.bn254 import G2_GENERATOR, G2_IDENTITY, GROUP_ORDER
 
 # The cube roots of unity are the endomorphism's eigenvalues, so these split into tiny halves.

@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 import pytest
-from tests.backend.samples import elements
 
+from tests.curve.samples import elements
 from watchtower.curve import BACKEND_VARIABLE, available_backends, default_backend
 from watchtower.errors import InputError
 
@@ -47,9 +47,8 @@ def test_without_the_extension_py_ecc_takes_over():
 
 @pytest.mark.native
 def test_the_native_path_does_not_load_py_ecc():
-    code = "import sys, watchtower.curve as c; print(c.default_backend().name, 'py_ecc' in sys.modules)"
-        "import sys, watchtower.curve as c\n"
-        "print(c.default_backend().name, 'py_ecc' in sys.modules)"
+    code = "import sys, watchtower.curve as c\n"
+    code += "print(c.default_backend().name, 'py_ecc' in sys.modules)"
 
 
 @pytest.mark.native

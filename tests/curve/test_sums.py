@@ -1,7 +1,8 @@
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.backend.samples import (
+
+from tests.curve.samples import (
     REFERENCE,
     TAU,
     arithmetic,
@@ -13,7 +14,6 @@ from tests.backend.samples import (
     powers,
     root_of_unity,
 )
-
 from watchtower.curve.bn254 import G2_GENERATOR, G2_IDENTITY, GROUP_ORDER
 
 # A τ of small order repeats points and their negatives, in step with the rows or against them.

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.harness.proxy import error, result
-from watchtower.chain import errors
+from watchtower.chain.rpc import errors
 from watchtower.chain.rpc.pool import open_pool
 from watchtower.chain.sending.fees import Fees, replacement
 from watchtower.chain.sending.nonces import Call
