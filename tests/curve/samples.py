@@ -10,7 +10,7 @@ from py_ecc.optimized_bn128 import optimized_curve as ecc
 
 from watchtower.curve.bn254 import FIELD_MODULUS, G1_GENERATOR, G2_GENERATOR, GROUP_ORDER, compress
 from watchtower.curve.reference import ReferenceBackend
-from watchtower.curve.twist import square_root
+from watchtower.curve.reference.bn254 import square_root
 
 REFERENCE = ReferenceBackend()
 GENERATORS = {1: G1_GENERATOR, 2: G2_GENERATOR}

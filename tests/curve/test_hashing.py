@@ -11,7 +11,7 @@ from py_ecc.optimized_bn128 import optimized_curve as ecc
 
 from tests.curve.samples import REFERENCE, examples
 from watchtower.curve.bn254 import pack
-from watchtower.curve.twist import clear_cofactor, map_to_twist
+from watchtower.curve.reference.bn254 import clear_cofactor, map_to_twist
 
 VECTORS = json.loads((Path(__file__).parents[1] / "vectors" / "hash_to_g2.json").read_text())
 

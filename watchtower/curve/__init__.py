@@ -5,12 +5,14 @@ from collections.abc import Callable
 from functools import cache
 from typing import Final
 
+from watchtower.curve.bls12_381 import BLS12_381
 from watchtower.curve.bn254 import BN254
 from watchtower.curve.definition import Curve
 from watchtower.curve.interface import Backend
 from watchtower.errors import InputError
 
 BACKEND_VARIABLE: Final = "WATCHTOWER_CURVE"
+CURVES: Final = {curve.name: curve for curve in (BN254, BLS12_381)}
 
 
 def default_backend(curve: Curve = BN254) -> Backend:
@@ -40,7 +42,7 @@ def _native_backend(curve: Curve) -> Backend | None:
         from watchtower.curve.native import NativeBackend
     except ImportError:
         return None
-    return NativeBackend()
+    return NativeBackend() if curve == BN254 else None
 
 
 @cache
@@ -48,7 +50,7 @@ def _py_ecc_backend(curve: Curve) -> Backend:
     # Imported on demand, because py_ecc runs self-checks when it loads.
     from watchtower.curve.reference import ReferenceBackend
 
-    return ReferenceBackend()
+    return ReferenceBackend(curve)
 
 
 _LOADERS: Final[dict[str, Callable[[Curve], Backend | None]]] = {

@@ -1,11 +1,12 @@
 """BN254's constants and encodings, which need no group arithmetic.
 
 A point of G1 is `x ‖ y`, and one of G2 is `x.imag ‖ x.real ‖ y.imag ‖ y.real`, all big-endian.
+An element of G1 is the word x + 2^254·(y mod 2).
 """
 
 from typing import Final
 
-from watchtower.curve.definition import G1, G2, Curve
+from watchtower.curve.definition import G1, G2, Curve, swap_parts
 
 FIELD_MODULUS: Final = 0x30644E72E131A029B85045B68181585D97816A916871CA8D3C208C16D87CFD47
 GROUP_ORDER: Final = 0x30644E72E131A029B85045B68181585D2833E84879B9709143E1F593F0000001
@@ -47,37 +48,29 @@ def is_on_g1(x: int, y: int) -> bool:
     return x < FIELD_MODULUS and y < FIELD_MODULUS and (y * y - x * x * x - 3) % FIELD_MODULUS == 0
 
 
-def compress(point: G1) -> bytes:
-    """x + 2^254·(y mod 2). The identity has no encoding."""
-    if point == G1_IDENTITY:
-        raise ValueError("the identity of G1 has no encoding")
-    x, y = unpack(point)
-    return pack(x | SIGN_BIT * (y & 1))
-
-
-def negate(point: G1) -> G1:
-    """-P"""
-    x, y = unpack(point)
-    return G1(pack(x, -y % FIELD_MODULUS))
-
-
 class _BN254(Curve):
-    def is_on_curve(self, point: bytes) -> bool:
-        return len(point) == G1_POINT_BYTES and is_on_g1(*unpack(point))
+    def pack(self, *coefficients: int) -> bytes:
+        return pack(*swap_parts(coefficients))
 
-    def compress(self, point: G1) -> bytes:
-        return compress(point)
+    def unpack(self, point: bytes) -> tuple[int, ...]:
+        return swap_parts(unpack(point))
 
-    def negate(self, point: G1) -> G1:
-        return negate(point)
+    def _element(self, x: int, y: int) -> bytes:
+        return pack(x | SIGN_BIT * (y & 1))
+
+    def _abscissa(self, element: bytes) -> int:
+        return int.from_bytes(element) & ~SIGN_BIT
 
 
 BN254: Final[Curve] = _BN254(
     name="bn254",
     field_modulus=FIELD_MODULUS,
     group_order=GROUP_ORDER,
+    b=3,
     g1_element_bytes=G1_ELEMENT_BYTES,
     g1_generator=G1_GENERATOR,
     g2_generator=G2_GENERATOR,
     hash_suite="BN254G2_XMD:SHA-256_SVDW_RO_",
 )
+compress: Final = BN254.compress
+negate: Final = BN254.negate

@@ -3,19 +3,22 @@
 from hashlib import sha256
 from typing import Final
 
-from watchtower.curve.bn254 import FIELD_MODULUS
+from watchtower.curve.definition import Curve
 
 _MAX_TAG_BYTES: Final = 255
-_BYTES_PER_COEFFICIENT: Final = 48
-"""The RFC's L: 128 bits beyond the modulus, so that the bias of reducing is negligible."""
+_SPARE_BYTES: Final = 16
+"""128 bits beyond the modulus, so that the bias of reducing is negligible."""
 
 
-def hash_to_fq2(message: bytes, tag: bytes) -> tuple[tuple[int, int], tuple[int, int]]:
+def hash_to_fq2(
+    curve: Curve, message: bytes, tag: bytes
+) -> tuple[tuple[int, int], tuple[int, int]]:
     """Section 5.2: two elements of Fq2, each as (real, imaginary)."""
-    uniform = _expand_message_xmd(message, tag, 4 * _BYTES_PER_COEFFICIENT)
+    size = curve.field_bytes + _SPARE_BYTES
+    uniform = _expand_message_xmd(message, tag, 4 * size)
     a, b, c, d = (
-        int.from_bytes(uniform[at : at + _BYTES_PER_COEFFICIENT]) % FIELD_MODULUS
-        for at in range(0, len(uniform), _BYTES_PER_COEFFICIENT)
+        int.from_bytes(uniform[at : at + size]) % curve.field_modulus
+        for at in range(0, len(uniform), size)
     )
     return (a, b), (c, d)
 

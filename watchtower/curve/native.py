@@ -28,7 +28,7 @@ class NativeBackend:
         return self.engine.pairing_check([(a, _prepared(b)) for a, b in pairs])
 
     def hash_to_g2(self, message: bytes, tag: bytes, /) -> G2:
-        return _native.map_to_g2(*hash_to_fq2(message, tag))
+        return _native.map_to_g2(*hash_to_fq2(self.curve, message, tag))
 
     def merkle_root(self, leaves: bytes, /) -> bytes:
         return _native.merkle_root(leaves)

@@ -1,11 +1,13 @@
-"""The twist that holds G2, on py_ecc: its endomorphism ψ, and the map onto it from Fq2."""
+"""BN254 in py_ecc, and the map onto G2 that py_ecc lacks."""
 
 from typing import Final
 
+from py_ecc import optimized_bn128
 from py_ecc.fields import optimized_bn128_FQ2 as Fq2
 from py_ecc.optimized_bn128.optimized_curve import add, b2, double, multiply
 
 from watchtower.curve.bn254 import FIELD_MODULUS
+from watchtower.curve.reference.groups import Library
 
 TwistPoint = tuple[Fq2, Fq2, Fq2]
 
@@ -61,3 +63,6 @@ def square_root(value: Fq2) -> Fq2 | None:
 def _psi(point: TwistPoint) -> TwistPoint:
     x, y, z = (Fq2([int(value.coeffs[0]), -int(value.coeffs[1])]) for value in point)
     return x * _PSI_X, y * _PSI_Y, z
+
+
+LIBRARY: Final = Library(optimized_bn128, map_to_twist, clear_cofactor, g1_has_cofactor=False)
