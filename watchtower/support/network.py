@@ -1,41 +1,47 @@
-"""URLs and network failures, in words that give no credential away."""
+"""The HTTP client, and its failures in words that give no credential away."""
 
-import ipaddress
 import os
 import socket
-from collections.abc import Collection
-from urllib.parse import urlsplit
+import ssl
+from typing import Final
 
 import aiohttp
 
-from watchtower.errors import InputError
-from watchtower.support.redact import hide_url
+from watchtower.support.proxies import named_proxies, proxy_for
+from watchtower.support.urls import checked_url as checked_url
+from watchtower.support.urls import public_host as public_host
+
+# OpenSSL's codes. Its own text for a wrong name quotes the host.
+_CERTIFICATE_FAULTS: Final = {
+    9: "is not valid yet",
+    10: "has expired",
+    62: "is for another host",
+    64: "is for another host",
+}
 
 
-def checked_url(url: str, schemes: Collection[str]) -> str:
-    """The URL, once its credentials are hidden. A refusal does not quote it."""
-    url = url.strip()
-    hide_url(url)
-    try:
-        parts = urlsplit(url)
-        usable = parts.scheme in schemes and parts.hostname and parts.port != 0
-    except ValueError:
-        usable = False
-    if not usable or not url.isprintable() or " " in url:
-        starts = " or ".join(f"{scheme}://" for scheme in schemes)
-        raise InputError(f"not a usable URL: it needs {starts}, then a host")
-    return url
+def open_session(timeout: aiohttp.ClientTimeout | None = None) -> aiohttp.ClientSession:
+    """Every client's session. It obeys HTTP_PROXY, HTTPS_PROXY and NO_PROXY.
 
+    aiohttp's `trust_env` would pass over websockets, and send passwords from `.netrc`.
+    """
+    proxies = named_proxies()
 
-def public_host(url: str) -> str:
-    """Enough of a URL to recognise it by. Some providers keep the key in a subdomain."""
-    parts = urlsplit(url)
-    host = parts.hostname or ""
-    try:
-        ipaddress.ip_address(host)
-    except ValueError:
-        host = ".".join(host.split(".")[-2:])
-    return f"{host}:{parts.port}" if parts.port else host
+    async def through_proxy(
+        request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+    ) -> aiohttp.ClientResponse:
+        if proxy := proxy_for(request.url, proxies):
+            request.update_proxy(proxy, None, None)
+            if request.url.scheme == "ws":
+                request.url = request.url.with_scheme("http")  # the only scheme a proxy forwards
+        return await send(request)
+
+    return aiohttp.ClientSession(
+        # Unlimited, so that requests hanging on one host leave connections for the others.
+        connector=aiohttp.TCPConnector(limit=0),
+        timeout=timeout or aiohttp.client.DEFAULT_TIMEOUT,
+        middlewares=[through_proxy],
+    )
 
 
 async def read_bounded(response: aiohttp.ClientResponse, max_bytes: int) -> bytes | None:
@@ -53,8 +59,14 @@ def describe_failure(error: Exception) -> str:
     match error:
         case TimeoutError():
             return "no answer in time"
-        case aiohttp.ClientSSLError():
+        case aiohttp.ClientConnectorCertificateError(certificate_error=cause):
+            return _describe_certificate(cause)
+        case aiohttp.ClientSSLError() | ssl.SSLError():
             return "the TLS handshake failed"
+        case aiohttp.ClientProxyConnectionError():
+            return "the proxy in HTTP_PROXY or HTTPS_PROXY cannot be reached"
+        case aiohttp.ClientHttpProxyError(status=status):
+            return f"the proxy in HTTPS_PROXY answered HTTP {status}"
         case aiohttp.ClientConnectorError(os_error=socket.gaierror()):
             return "its host name does not resolve"
         case aiohttp.ClientResponseError(status=status):
@@ -65,3 +77,9 @@ def describe_failure(error: Exception) -> str:
             return "the connection was lost"
         case _:
             return f"the request failed ({type(error).__name__})"
+
+
+def _describe_certificate(cause: Exception) -> str:
+    if fault := _CERTIFICATE_FAULTS.get(getattr(cause, "verify_code", 0)):
+        return f"its TLS certificate {fault}"
+    return "its TLS certificate is not trusted (for a private authority, set SSL_CERT_FILE)"

@@ -6,6 +6,7 @@ others wrote: a node may echo the URL that it was asked on, and so may a library
 
 import base64
 import re
+import threading
 from typing import Final
 from urllib.parse import parse_qsl, unquote, urlsplit
 
@@ -20,14 +21,22 @@ class _Secrets:
     def __init__(self) -> None:
         self._texts: set[str] = set()
         self._pattern: re.Pattern[str] | None = None
+        """Compiled when it is next needed, since secrets are added in runs."""
+        self._lock = threading.RLock()
 
     def add(self, text: str) -> None:
-        self._texts.add(text)
-        longest_first = sorted(self._texts, key=len, reverse=True)
-        self._pattern = re.compile("|".join(map(_as_pattern, longest_first)), re.IGNORECASE)
+        with self._lock:
+            if text not in self._texts:
+                self._texts.add(text)
+                self._pattern = None
 
     def mask(self, text: str) -> str:
-        return self._pattern.sub(_MASK, text) if self._pattern else text
+        with self._lock:
+            if self._pattern is None and self._texts:
+                longest_first = sorted(self._texts, key=len, reverse=True)
+                self._pattern = re.compile("|".join(map(_as_pattern, longest_first)), re.IGNORECASE)
+            pattern = self._pattern
+        return pattern.sub(_MASK, text) if pattern else text
 
 
 def _as_pattern(secret: str) -> str:
