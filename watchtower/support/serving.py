@@ -2,19 +2,21 @@
 
 import contextlib
 import os
+import re
 from collections.abc import AsyncIterator
 
 from aiohttp import web
 
 from watchtower.errors import InputError
+from watchtower.support.redact import foreign
 
 
 def parse_listen(text: str) -> tuple[str, int]:
-    """`HOST:PORT`, with an IPv6 host in brackets."""
-    host, _, port = text.strip().rpartition(":")
-    if not (host.strip("[]") and port.isdecimal() and int(port) < 2**16):
-        raise InputError(f"{text!r} is not HOST:PORT, such as 127.0.0.1:9464")
-    return host.strip("[]"), int(port)
+    """`HOST:PORT`, with an IPv6 host in brackets. `:PORT` is every IPv4 address."""
+    found = re.fullmatch(r"\[?([\w.:%-]{0,253})\]?:(\d{1,5})", text.strip(), re.ASCII)
+    if not found or int(found[2]) >= 2**16:
+        raise InputError(f"{foreign(text)!r} is not HOST:PORT, such as 127.0.0.1:9464")
+    return found[1] or "0.0.0.0", int(found[2])  # noqa: S104 - as the user asked
 
 
 @contextlib.asynccontextmanager
@@ -29,6 +31,8 @@ async def serving(application: web.Application, listen: str) -> AsyncIterator[st
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise InputError(f"cannot listen on {listen}: {cause}") from None
+        except UnicodeError:
+            raise InputError(f"cannot listen on {listen}: that is no host name") from None
         yield f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
     finally:
         await runner.cleanup()

@@ -3,7 +3,7 @@
 import difflib
 import tomllib
 from pathlib import Path
-from typing import Final, get_args
+from typing import Any, Final, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -15,21 +15,36 @@ from watchtower.support.files import read_text
 from watchtower.support.redact import foreign
 
 _MOST_PROBLEMS: Final = 3
+_MAX_BYTES: Final = 2**18
+# tomllib's time grows with the square of a key's parts.
+_MOST_DOTS: Final = 200
+_MOST_BRACKETS: Final = 5000
 
 
 def load_config(path: Path) -> Config:
-    text = read_text(path, "the configuration")
+    sections = _parse(path)
     try:
-        return Config.model_validate(
-            tomllib.loads(text), context={"folder": path.absolute().parent}
-        )
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {foreign(error)}") from None
+        return Config.model_validate(sections, context={"folder": path.absolute().parent})
     except ValidationError as error:
         # A misspelt key is also a missing one, and the misspelling is the cause.
         problems = sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
         causes = "; ".join(map(_describe, problems[:_MOST_PROBLEMS]))
         raise InputError(f"{path}: {causes}") from None
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path, "the configuration", _MAX_BYTES)
+    for number, line in enumerate(text.split("\n"), start=1):
+        if line.count(".") > _MOST_DOTS and not line.lstrip().startswith("#"):
+            raise InputError(f"{path}: line {number} has more than {_MOST_DOTS} dots")
+    if text.count("[") + text.count("{") > _MOST_BRACKETS:
+        raise InputError(f"{path} has more than {_MOST_BRACKETS:,} lists and tables")
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {foreign(error)}") from None
+    except ValueError:
+        raise InputError(f"{path} holds a number with too many digits") from None
 
 
 def _describe(problem: ErrorDetails) -> str:
@@ -49,6 +64,8 @@ def _describe(problem: ErrorDetails) -> str:
             return f"{key} should be a table"
         case "string_pattern_mismatch":
             return f"{key} should be up to 64 letters, digits, spaces, dots, hyphens or underscores"
+        case "too_short":
+            return f"{key} is empty"
     message = problem["msg"].removeprefix("Value error, ")
     if message.startswith("Input should"):
         return f"{key} {message.removeprefix('Input ')}"
@@ -62,5 +79,5 @@ def _suggestion(location: tuple[int | str, ...]) -> str:
     if len(location) > 1:
         section = Config.model_fields[str(location[0])].annotation
         model = (get_args(section) or (section,))[0]
-    close = difflib.get_close_matches(str(location[-1]).lower(), model.model_fields, n=1)
+    close = difflib.get_close_matches(str(location[-1])[:100].lower(), model.model_fields, n=1)
     return f" (did you mean {close[0]}?)" if close else ""
