@@ -1,90 +1,25 @@
 """Raising alerts: events, which happen once, and conditions, which begin and end."""
 
-import hashlib
+import dataclasses
 import logging
-import secrets
 from collections.abc import Collection
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
-from enum import StrEnum
 from typing import Final
 
 import structlog
 
-from watchtower.chain.records import to_hex
+from watchtower.daemon.alerts.kinds import CHALLENGE_KINDS as CHALLENGE_KINDS
+from watchtower.daemon.alerts.kinds import About as About
+from watchtower.daemon.alerts.kinds import Kind as Kind
+from watchtower.daemon.alerts.kinds import make_alert as make_alert
+from watchtower.daemon.alerts.kinds import recovery_from
+from watchtower.daemon.alerts.kinds import stable_id as stable_id
 from watchtower.daemon.alerts.outbox import Outbox
 from watchtower.daemon.store.records import Alert, Condition
 from watchtower.daemon.store.write_behind import Store
-from watchtower.protocol.check import Fault
-from watchtower.support.redact import redact
 
 log = structlog.get_logger(__name__)
 
-
-class Kind(StrEnum):
-    FRAUD_DETECTED = "fraud_detected"
-    FRAUD_DISPROVED = "fraud_disproved"
-    FRAUD_REMOVED = "fraud_removed"
-    CHALLENGE_FAILING = "challenge_failing"
-    CHALLENGE_STUCK = "challenge_stuck"
-    COULD_NOT_CHECK = "could_not_check"
-    CHAIN_UNREACHABLE = "chain_unreachable"
-    CHAIN_STALLED = "chain_stalled"
-    BALANCE_LOW = "balance_low"
-    ENDPOINT_UNREACHABLE = "endpoint_unreachable"
-    ENDPOINT_LAGGING = "endpoint_lagging"
-    ENDPOINT_DISAGREES = "endpoint_disagrees"
-    STATE_UNWRITABLE = "state_unwritable"
-    TEST = "test"
-
-    @property
-    def severity(self) -> str:
-        if self in (Kind.FRAUD_DISPROVED, Kind.FRAUD_REMOVED, Kind.TEST):
-            return "info"
-        if self in (Kind.ENDPOINT_UNREACHABLE, Kind.ENDPOINT_LAGGING, Kind.STATE_UNWRITABLE):
-            return "warning"
-        return "critical"
-
-
-CHALLENGE_KINDS: Final = (Kind.CHALLENGE_FAILING, Kind.CHALLENGE_STUCK)
 _LOG_LEVELS: Final = {"info": logging.INFO, "warning": logging.WARNING, "critical": logging.ERROR}
-
-
-@dataclass(frozen=True, slots=True)
-class About:
-    """What an alert concerns."""
-
-    ceremony: str | None = None
-    round: int | None = None
-    fault: Fault | None = None
-    transaction: bytes | None = None
-
-
-def stable_id(*facts: object) -> str:
-    """The same for the same facts, in every run and every watchtower."""
-    return hashlib.sha256(" ".join(map(str, facts)).encode()).hexdigest()[:32]
-
-
-def make_alert(
-    kind: Kind, message: str, about: About | None = None, identifier: str | None = None
-) -> Alert:
-    about = about or About()
-    return Alert(
-        id=identifier or secrets.token_hex(16),
-        kind=kind.value,
-        severity=kind.severity,
-        message=redact(message),
-        time=_now(),
-        ceremony=about.ceremony,
-        round=about.round,
-        group=about.fault.group if about.fault else None,
-        index=about.fault.index if about.fault else None,
-        transaction=to_hex(about.transaction) if about.transaction else None,
-    )
-
-
-def _now() -> str:
-    return datetime.now(UTC).isoformat(timespec="seconds")
 
 
 class Alerts:
@@ -100,8 +35,11 @@ class Alerts:
         return list(self._conditions.values())
 
     def announce(self, alert: Alert) -> None:
-        fields = ("ceremony", "round", "group", "index", "transaction", "message", "id")
-        facts = {name: value for name in fields if (value := getattr(alert, name)) is not None}
+        facts = {
+            name: value
+            for name, value in dataclasses.asdict(alert).items()
+            if value is not None and name not in ("kind", "severity", "time")
+        }
         log.log(_LOG_LEVELS[alert.severity], alert.kind, **facts)
         self._outbox.post(alert)
 
@@ -124,17 +62,7 @@ class Alerts:
         """Send the recovery, if this condition was alerted."""
         if condition := self._conditions.pop((kind, subject, detail), None):
             self._store.delete(condition)
-            self.announce(
-                replace(
-                    condition.alert,
-                    id=stable_id("recovered", condition.alert.id),
-                    kind=f"{kind}_recovered",
-                    severity="info",
-                    message=message,
-                    time=_now(),
-                    resolves=condition.alert.id,
-                )
-            )
+            self.announce(recovery_from(condition.alert, message))
 
     def details(self, kind: Kind, subject: str) -> set[str]:
         """The details of the conditions of a kind that hold for a subject."""
