@@ -145,7 +145,7 @@ def test_points_outside_the_subgroup_never_meet_a_contributor_s_secret(
     else:
         powers = powers.model_copy(update={where: OUTSIDE_SUBGROUP})
     cheat.turn = cheat.turn.model_copy(update={"powers": powers})
-    monkeypatch.setattr(contributor, "draw_secret", lambda: pytest.fail("a secret was drawn"))
+    monkeypatch.setattr(contributor, "draw_secret", lambda _: pytest.fail("a secret was drawn"))
     with pytest.raises(Invalid, match="not a valid point of G2"):
         contribute(cheat.url, tmp_path / "receipt")
     assert (cheat.received, list(tmp_path.iterdir())) == ([], [])

@@ -1,14 +1,19 @@
 """Whole ceremonies, with real operators."""
 
 import json
+import re
 import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
 from tests.harness import eventually
 from tests.harness.faults import damage
 from tests.harness.operator import Cheat, contribute, first_turn, inclusion, update_of
-from tests.harness.process import cause_of, run
+from tests.harness.process import COMMAND, cause_of, run
 from tests.harness.proxy import error
 from watchtower.operator import contributor
 from watchtower.operator.state import Batch
@@ -151,7 +156,8 @@ def test_a_vanished_contributor_blocks_nobody_and_a_short_batch_is_published(
     ceremony, make_operator, tmp_path, monkeypatch
 ):
     secrets = [ceremony.scalar(), ceremony.scalar()]
-    monkeypatch.setattr(contributor, "draw_secret", iter(secrets).__next__)
+    left = iter(secrets)
+    monkeypatch.setattr(contributor, "draw_secret", lambda _: next(left))
     operator = make_operator(batch_size=100, turn_seconds=1, batch_wait_seconds=0.2).start()
     operator.post("tickets")
     ticket, _ = operator.take_turn()
@@ -165,3 +171,14 @@ def test_a_vanished_contributor_blocks_nobody_and_a_short_batch_is_published(
         assert str(secret) not in written + operator.log
     again = run("contribute", "--operator", operator.url, "--receipt", tmp_path / "receipt")
     assert "never overwritten" in cause_of(again)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_contributor_can_leave_no_core_dump(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}"
+        command = [*COMMAND, "contribute", "--operator", url, "--receipt", tmp_path / "receipt"]
+        with subprocess.Popen(command) as process, silent.accept()[0]:
+            limits = Path(f"/proc/{process.pid}/limits").read_text()
+            process.kill()
+    assert re.search(r"Max core file size +0 +0 ", limits)

@@ -1,10 +1,12 @@
 import json
 
+import pytest
+
 from tests.harness import BACKEND, get_json, http
 from tests.harness.faults import damage
 from watchtower.operator.contributor import respond
 from watchtower.operator.server import BURST_REQUESTS
-from watchtower.operator.turns import ABSENCE_SECONDS, MAX_WAITING_PER_CLIENT, Turns
+from watchtower.operator.turns import ABSENCE_SECONDS, MAX_WAITING, MAX_WAITING_PER_CLIENT, Turns
 from watchtower.protocol.string import String
 
 
@@ -72,3 +74,40 @@ def test_one_client_cannot_fill_the_queue():
     assert all(turns.join("greedy") for _ in range(MAX_WAITING_PER_CLIENT))
     assert turns.join("greedy") is None
     assert turns.join("another")
+
+
+def test_a_client_with_many_tickets_delays_another_by_one_turn():
+    turns = Turns(10, lambda: 0)
+    tickets = {turns.join("greedy"): "greedy" for _ in range(MAX_WAITING_PER_CLIENT)}
+    honest = turns.join("honest")
+    assert turns.ahead_of(honest) == 1
+    tickets[honest] = "honest"
+    order = []
+    while len(order) < 3:
+        for ticket in filter(turns.is_waiting, tickets):
+            turns.ask(ticket, may_start=True)
+        order += [client for ticket, client in tickets.items() if turns.seconds_left(ticket)]
+        turns.end()
+    assert order == ["greedy", "honest", "greedy"]
+
+
+def test_a_full_queue_makes_room_at_the_cost_of_its_largest_holder():
+    turns = Turns(10)
+    tickets = [turns.join(str(at // MAX_WAITING_PER_CLIENT)) for at in range(MAX_WAITING)]
+    assert turns.join("newcomer")
+    assert sum(map(turns.is_waiting, tickets)) == MAX_WAITING - 1
+    assert turns.join("0") is None
+
+
+@pytest.mark.parametrize("trusted", [True, False])
+def test_clients_are_told_apart_behind_a_proxy_only_on_request(make_operator, trusted):
+    operator = make_operator()
+    operator.arguments += ["--behind-proxy"] * trusted
+    operator.start()
+
+    def join(forwarded):
+        return http(f"{operator.url}/v1/tickets", b"", {"X-Forwarded-For": forwarded})[0]
+
+    one_network = [f"192.0.2.{at}, 2001:db8::{at}" for at in range(MAX_WAITING_PER_CLIENT + 1)]
+    assert [join(each) for each in one_network] == [201] * MAX_WAITING_PER_CLIENT + [429]
+    assert join("2001:db8:1::1") == (201 if trusted else 429)

@@ -1,6 +1,9 @@
 """`contribute` and `check-inclusion`"""
 
+import ctypes
+import resource
 import shlex
+import sys
 from pathlib import Path
 from typing import Final
 
@@ -31,6 +34,7 @@ _LATER_ROUNDS: Final = {
     False: "A later round is ill-formed: do not use the last string.",
     None: "A later round could not be checked.",
 }
+_PR_SET_DUMPABLE: Final = 4
 
 
 class _Terminal:
@@ -58,7 +62,16 @@ def _ceremony(basis: Basis) -> str:
     return f"{parse_address(basis.address.hex())} on chain {basis.chain_id}"
 
 
+def _forbid_core_dumps() -> None:
+    """A crash must not write the contributor's secrets to disk."""
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    if sys.platform == "linux":
+        # The limit does not bind a crash handler to which the kernel pipes its dumps.
+        ctypes.CDLL(None).prctl(_PR_SET_DUMPABLE, ctypes.c_ulong(0))
+
+
 async def contribute(url: str, path: Path, address: str | None, as_json: bool) -> None:
+    _forbid_core_dumps()
     expected = _address_bytes(address)
     async with open_client(url) as client:
         with progress_bar() as bar:

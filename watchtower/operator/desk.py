@@ -31,6 +31,7 @@ class Rules:
     turn_seconds: float = 120
     poll_seconds: float = 2
     confirmations: int | None = None
+    behind_proxy: bool = False
 
 
 class Desk:

@@ -1,6 +1,7 @@
 """The operator's HTTP interface, and its limits."""
 
 import asyncio
+import ipaddress
 import time
 from typing import Final
 
@@ -55,8 +56,8 @@ class _RateLimit:
         return admitted
 
 
-def make_application(desk: Desk, shape: Shape) -> web.Application:
-    routes = _Routes(desk, message_limit_bytes(shape))
+def make_application(desk: Desk, shape: Shape, behind_proxy: bool) -> web.Application:
+    routes = _Routes(desk, message_limit_bytes(shape), behind_proxy)
     application = web.Application(middlewares=[routes.guard], client_max_size=routes.limit_bytes)
     application.add_routes(
         [
@@ -73,13 +74,25 @@ def _reply(message: Message, status: int = 200) -> web.Response:
     return web.json_response(text=message.model_dump_json(), status=status)
 
 
+def _network(address: str) -> str:
+    """What counts as one client. Whoever has one IPv6 address usually has its whole /64."""
+    try:
+        parsed = ipaddress.ip_address(address.strip())
+    except ValueError:
+        return ""
+    if isinstance(parsed, ipaddress.IPv4Address):
+        return str(parsed)
+    return str(parsed.ipv4_mapped or ipaddress.IPv6Network((int(parsed), 64), strict=False))
+
+
 def _ticket(request: web.Request) -> str:
     return request.headers.get("Authorization", "").removeprefix("Bearer ")
 
 
 class _Routes:
-    def __init__(self, desk: Desk, limit_bytes: int) -> None:
+    def __init__(self, desk: Desk, limit_bytes: int, behind_proxy: bool) -> None:
         self.limit_bytes = limit_bytes
+        self._behind_proxy = behind_proxy
         self._desk = desk
         self._turns = desk.turns
         self._rate = _RateLimit()
@@ -88,7 +101,7 @@ class _Routes:
     @web.middleware
     async def guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
-            if not self._rate.admits(request.remote or ""):
+            if not self._rate.admits(self._client(request)):
                 raise _Refused(429, "rate_limited", f"over {REQUESTS_PER_SECOND} requests a second")
             return await handler(request)
         except _Refused as refused:
@@ -98,7 +111,7 @@ class _Routes:
             return response
 
     async def join(self, request: web.Request) -> web.Response:
-        if (ticket := self._turns.join(request.remote or "")) is None:
+        if (ticket := self._turns.join(self._client(request))) is None:
             raise _Refused(429, "queue_full", "too many contributors are waiting")
         return _reply(Ticket(ticket=ticket), 201)
 
@@ -142,6 +155,11 @@ class _Routes:
         if (report := await self._desk.report(request.match_info["batch"])) is None:
             raise _Refused(404, "unknown_batch", "this operator has no such batch")
         return _reply(report)
+
+    def _client(self, request: web.Request) -> str:
+        # Only the last address was written by the proxy. Those before it are the client's word.
+        forwarded = ",".join(request.headers.getall("X-Forwarded-For", [])).rpartition(",")[2]
+        return (self._behind_proxy and _network(forwarded)) or _network(request.remote or "")
 
     async def _read(self, request: web.Request, ticket: str) -> Contribution:
         try:

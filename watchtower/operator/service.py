@@ -37,7 +37,8 @@ async def operating(
             raise InputError(f"the state folder {state} belongs to another ceremony or chain")
         restored = folder.load_submissions()
         sender = Sender(contract.pool, account, policy, journal=folder, restored=restored)
-        async with serving(make_application(desk, contract.shape), listen) as url:
+        application = make_application(desk, contract.shape, rules.behind_proxy)
+        async with serving(application, listen) as url:
             log.info("started", url=url, ceremony=contract.address, account=account.address)
             async with beside(Publisher(desk, rebuilder, sender, rules).run()):
                 yield url
