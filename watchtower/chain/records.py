@@ -1,7 +1,7 @@
 """The chain's things, decoded once into types of our own."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from eth_typing import ChecksumAddress
 from eth_utils.address import to_checksum_address
@@ -46,6 +46,14 @@ class Log:
 
 
 @dataclass(frozen=True, slots=True)
+class Transaction:
+    """The parts of one that carry a string."""
+
+    calldata: bytes = field(repr=False)
+    blob_hashes: tuple[bytes, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class Receipt:
     place: Place
     succeeded: bool
@@ -59,9 +67,13 @@ def depth(block_number: int, head_number: int) -> int:
     return head_number - block_number + 1
 
 
+def is_development_chain(chain_id: int) -> bool:
+    """Such a chain mines only when it is sent something, so its head may be of any age."""
+    return chain_id in (1337, 31337)
+
+
 def default_confirmations(chain_id: int) -> int:
-    """A development chain mines only when it is sent something, so there a block is enough."""
-    return 1 if chain_id in (1337, 31337) else 12
+    return 1 if is_development_chain(chain_id) else 12
 
 
 def to_hex(data: bytes) -> str:

@@ -23,7 +23,16 @@ REPLIES = {
         (-32005, "Requested range exceeds maximum RPC range limit"),
         (-32614, "eth_getLogs is limited to a 10,000 range"),
     ],
-    errors.RateLimited: [(-32005, "project ID request rate exceeded"), (-32012, "slow down")],
+    errors.RateLimited: [
+        (-32005, "project ID request rate exceeded"),
+        (-32012, "slow down"),
+        (-32007, "15/second request limit reached"),
+    ],
+    errors.NodeBehind: [
+        (-32602, "block range extends beyond current head block"),
+        (-32000, "transaction indexing is in progress"),
+    ],
+    errors.Pruned: [(4444, "pruned history unavailable")],
     errors.NonceUsed: [(-32000, "nonce too low: next nonce 5"), (-32010, "OldNonce")],
     errors.AlreadyPending: [
         (-32000, m) for m in ("already known", "Known transaction", "AlreadyKnown")
@@ -31,9 +40,13 @@ REPLIES = {
     errors.FeeTooLow: [
         (-32000, m)
         for m in ("replacement transaction underpriced", "Gas price below minimum", "FeeTooLow")
+    ]
+    + [(-32003, "transaction priority fee below minimum required priority fee 1")],
+    errors.InsufficientFunds: [
+        (-32000, "gas required exceeds allowance (0)"),
+        (-32004, "Upfront cost exceeds account balance"),
     ],
-    errors.InsufficientFunds: [(-32000, "gas required exceeds allowance (0)")],
-    errors.NodeRefused: [(4444, "pruned history unavailable"), (-32000, "unknown transaction")],
+    errors.NodeRefused: [(-32000, "unknown transaction")],
 }
 
 

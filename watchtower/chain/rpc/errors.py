@@ -6,6 +6,9 @@ from typing import Final
 from watchtower.errors import WatchtowerError
 from watchtower.support.redact import foreign
 
+LONGEST_WAIT_SECONDS: Final = 30
+"""A provider that asks for a longer pause is tried again after this one."""
+
 
 class ChainError(WatchtowerError):
     """A question to the chain got no usable answer."""
@@ -30,7 +33,19 @@ class WrongChain(ChainError):
 
 
 class NodeRefused(ChainError):
-    """An error reply whose meaning is not known."""
+    """An error reply. Unless it is of a subclass, its meaning is not known."""
+
+
+class NodeBehind(NodeRefused):
+    """The node has yet to reach, or to index, what it was asked about."""
+
+
+class Pruned(NodeRefused):
+    """The node no longer keeps history of that age."""
+
+
+class NoMajority(ChainError):
+    """Too few endpoints give the same answer."""
 
 
 class RangeTooWide(ChainError):
@@ -74,7 +89,12 @@ class CouldNotRebuild(ChainError):
 # Providers give one code to unrelated errors, so the text decides. The first match wins.
 _MEANINGS: Final[tuple[tuple[type[ChainError], str], ...]] = (
     (Reverted, r"revert"),
-    (RateLimited, r"rate exceeded|rate.?limit|too many requests|requests per|compute units"),
+    (
+        RateLimited,
+        r"rate exceeded|rate.?limit|too many requests|requests per|compute units|request limit",
+    ),
+    (NodeBehind, r"beyond current head|indexing is in progress"),
+    (Pruned, r"pruned|history (is )?(unavailable|not available)"),
     (
         RangeTooWide,
         r"response size exceeded|exceeds limit of|block range|range limit|returned more than"
@@ -82,12 +102,17 @@ _MEANINGS: Final[tuple[tuple[type[ChainError], str], ...]] = (
     ),
     (NonceUsed, r"nonce too low|oldnonce"),
     (AlreadyPending, r"already ?known|\bknown transaction|already imported"),
-    (FeeTooLow, r"underpriced|gas price below|fee ?too ?low|less than block base fee"),
-    (InsufficientFunds, r"insufficient ?funds|gas required exceeds allowance"),
+    (
+        FeeTooLow,
+        r"underpriced|gas price below|fee ?too ?low|less than block base fee|fee below min",
+    ),
+    (InsufficientFunds, r"insufficient ?funds|gas required exceeds allowance|upfront cost exceeds"),
 )
 _BY_CODE: Final[dict[int, type[ChainError]]] = {
     3: Reverted,
     429: RateLimited,
+    4444: Pruned,
+    -32007: RateLimited,
     -32012: RateLimited,
     -32614: RangeTooWide,
 }
@@ -103,4 +128,8 @@ def classify(reply: object, source: str) -> ChainError:
     error = kind(f"{source} answered: {foreign(message)}")
     if isinstance(error, Reverted) and (found := re.search(r"0x((?:[0-9a-f]{2})+)", text)):
         error.data = bytes.fromhex(found[1])
+    if isinstance(error, RateLimited):
+        match data:
+            case {"rate": {"backoff_seconds": int() | float() as seconds}} if seconds > 0:
+                error.wait_seconds = min(seconds, LONGEST_WAIT_SECONDS)
     return error

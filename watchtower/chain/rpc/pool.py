@@ -1,31 +1,34 @@
-"""Several endpoints as one: failover, retries, and one chain id."""
+"""Several endpoints of one chain, of which no single one is believed."""
 
-import asyncio
 import contextlib
-import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+import copy
+import statistics
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from typing import Final, TypeVar
 
 import aiohttp
 
 from watchtower.chain.records import Block
-from watchtower.chain.rpc.errors import ChainError, RangeTooWide, Rejected, WrongChain
+from watchtower.chain.rpc.canvass import Answers, Question, canvass
+from watchtower.chain.rpc.errors import ChainError, NoMajority, WrongChain
+from watchtower.chain.rpc.failover import Failover
 from watchtower.chain.rpc.node import Node
-from watchtower.support.waiting import backoff_seconds
 
 _T = TypeVar("_T")
 
 DEFAULT_TIMEOUT_SECONDS: Final = 10.0
-_SWEEPS: Final = 3
-_AVOID_SECONDS: Final = 30
+_GRACE_SECONDS: Final = 0.25
 
 
-class Pool:
-    def __init__(self, nodes: Sequence[Node]) -> None:
-        self.nodes = tuple(nodes)
-        self.preferred = self.nodes[0]
-        self.suspects: frozenset[Node] = frozenset()
-        self._avoid_until = dict.fromkeys(self.nodes, 0.0)
+def votes_needed(voters: int, quorum: int | None) -> int:
+    """A majority of the endpoints that count, unless the user has fixed a number."""
+    return quorum or voters // 2 + 1
+
+
+class Pool(Failover[Node]):
+    quorum: int | None = None
+    patience_seconds: float = 30
+    """An endpoint that has been silent for longer stops counting toward a majority."""
 
     @property
     def chain_id(self) -> int:
@@ -34,69 +37,106 @@ class Pool:
             raise ChainError("the chain is not yet identified")
         return chain_id
 
+    @property
+    def counted(self) -> list[Node]:
+        heard = [node for node in self.nodes if node.silent_seconds <= self.patience_seconds]
+        return heard or list(self.nodes)
+
+    @property
+    def needed(self) -> int:
+        return votes_needed(len(self.counted), self.quorum)
+
+    def only(self, nodes: Iterable[Node]) -> "Pool":
+        """Some of the endpoints, which need only agree among themselves."""
+        part = copy.copy(self)
+        part.nodes, part.quorum = tuple(nodes), None
+        return part
+
     def expect_chain(self, chain_id: int) -> None:
         for node in self.nodes:
             node.expected_chain_id = chain_id
 
     async def identify(self) -> int:
         """Learn the chain id. Endpoints that are down now are checked when they come back."""
-        answers = await asyncio.gather(
-            *(self.ask(Node.chain_id, only=node, sweeps=2) for node in self.nodes),
-            return_exceptions=True,
-        )
-        ids: dict[str, int] = {}
-        for node, answer in zip(self.nodes, answers, strict=True):
-            if isinstance(answer, int):
-                ids[node.label] = answer
-            elif isinstance(answer, WrongChain) or not isinstance(answer, ChainError):
-                raise answer
-        if not ids:
-            raise ChainError(f"cannot reach the chain: {'; '.join(map(str, answers))}")
-        if len(set(ids.values())) > 1:
-            served = ", ".join(f"{label} serves chain {chain}" for label, chain in ids.items())
-            raise WrongChain(f"the endpoints are on different chains: {served}")
-        self.expect_chain(next(iter(ids.values())))
-        return self.chain_id
+        answers = await self.canvass(lambda node: self.ask(Node.chain_id, only=node, sweeps=2))
+        for error in answers.errors.values():
+            if isinstance(error, WrongChain):
+                raise error
+        if not answers.values:
+            causes = "; ".join(str(answers.errors[node]) for node in self.nodes)
+            raise ChainError(f"cannot reach the chain: {causes}")
+        [(chain_id, _), *others] = answers.commonest()
+        if others:
+            served = (f"{node.label} serves chain {id_}" for node, id_ in answers.values.items())
+            raise WrongChain(f"the endpoints are on different chains: {', '.join(sorted(served))}")
+        self.expect_chain(chain_id)
+        return chain_id
 
-    def ranked(self) -> list[Node]:
-        """The preferred endpoint first, then those that failed lately, and suspects last."""
-        now = time.monotonic()
-        return sorted(
-            self.nodes,
-            key=lambda node: (
-                node in self.suspects,
-                max(now, self._avoid_until[node], node.quiet_until),
-                node is not self.preferred,
-            ),
+    async def canvass(
+        self, question: Question[_T], until: Callable[[Answers[_T]], bool] = lambda _: False
+    ) -> Answers[_T]:
+        """Ask all, and wait for those that count, or until the answers so far will do."""
+        return await self._canvass(question, lambda answers: 0 if until(answers) else None)
+
+    async def survey(self, question: Question[_T]) -> Answers[_T]:
+        """Ask all. Once a majority has answered, the rest are waited for only a moment."""
+        return await self._canvass(
+            question, lambda answers: _GRACE_SECONDS if len(answers.values) >= self.needed else None
         )
 
-    async def ask(
-        self,
-        question: Callable[[Node], Awaitable[_T]],
-        *,
-        only: Node | None = None,
-        sweeps: int = _SWEEPS,
-    ) -> _T:
-        """The first good answer, from a few sweeps over the endpoints with a pause between.
+    async def first(self, question: Question[_T]) -> _T:
+        """The first answer from any endpoint, for a matter in which one witness is enough."""
+        answers = await self.canvass(question, lambda so_far: bool(so_far.values))
+        for value in answers.values.values():
+            return value
+        raise answers.failure()
 
-        A question that checks its answer and raises `BadAnswer` moves on from a liar too.
-        """
-        failure = ChainError("no endpoint was asked")
-        for sweep in range(sweeps):
-            if sweep:
-                await asyncio.sleep(backoff_seconds(sweep, first=0.2, longest=2))
-            for node in [only] if only else self.ranked():
-                try:
-                    return await question(node)
-                except (Rejected, RangeTooWide):
-                    raise
-                except ChainError as error:
-                    self._avoid_until[node] = time.monotonic() + _AVOID_SECONDS
-                    failure = error
-        raise failure
+    async def agreed(self, question: Question[_T]) -> _T:
+        """The answer that a majority gives."""
+        if len(self.nodes) == 1 and self.needed == 1:
+            return await self.ask(question)
+
+        def decided(answers: Answers[_T]) -> bool:
+            return any(votes >= self.needed for _, votes in answers.commonest())
+
+        answers = await self.canvass(lambda node: self.ask(question, only=node), decided)
+        if decided(answers):
+            return answers.commonest()[0][0]
+        raise self._no_majority(answers)
+
+    async def median(self, question: Question[int], high: bool = False) -> int:
+        """A minority cannot move it past what honest endpoints say. `high` breaks a tie."""
+        answers = await self.survey(question)
+        if not answers.values:
+            raise answers.failure()
+        return (statistics.median_high if high else statistics.median_low)(answers.values.values())
 
     async def head(self) -> Block:
-        return await self.ask(Node.block)
+        """The newest block that a majority has."""
+        answers = await self.survey(lambda node: self.ask(Node.block, only=node))
+        if len(answers.values) < (needed := self.needed):
+            raise self._no_majority(answers)
+        block = sorted(answers.values.values(), key=lambda each: each.number)[-needed]
+        if list(answers.values.values()).count(block) >= needed:
+            return block
+        return await self.agreed(lambda node: node.block(block.number))
+
+    async def _canvass(
+        self, question: Question[_T], patience: Callable[[Answers[_T]], float | None]
+    ) -> Answers[_T]:
+        def for_those_that_count(answers: Answers[_T]) -> float | None:
+            return 0 if all(map(answers.heard, self.counted)) else patience(answers)
+
+        return await canvass(self.nodes, question, for_those_that_count)
+
+    def _no_majority(self, answers: Answers[_T]) -> ChainError:
+        if not answers.values:
+            return answers.failure()
+        names = " and ".join(sorted(node.label for node in answers.values))
+        if len(answers.commonest()) > 1:
+            return NoMajority(f"{names} give different answers, and none has a majority")
+        cause = f" ({answers.failure()})" if answers.errors else ""
+        return NoMajority(f"{self.needed} endpoints must agree, and only {names} answered{cause}")
 
 
 @contextlib.asynccontextmanager
@@ -107,11 +147,14 @@ async def open_pool(
     # Unlimited, so that requests hanging on one endpoint leave connections for the others.
     connector = aiohttp.TCPConnector(limit=0)
     async with aiohttp.ClientSession(connector=connector) as session:
-        nodes = [
-            Node(session, url, f"{prefix}{number}", timeout_seconds)
-            for number, url in enumerate(urls, start=1)
-        ]
+        pool = Pool(
+            [
+                Node(session, url, f"{prefix}{number}", timeout_seconds)
+                for number, url in enumerate(urls, start=1)
+            ]
+        )
         try:
-            yield Pool(nodes)
+            yield pool
         finally:
-            await asyncio.gather(*(node.close() for node in nodes))
+            for node in pool.nodes:
+                await node.close()

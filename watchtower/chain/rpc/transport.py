@@ -9,6 +9,7 @@ from typing import Any, Final, Protocol
 import aiohttp
 
 from watchtower.chain.rpc.errors import (
+    LONGEST_WAIT_SECONDS,
     BadAnswer,
     ChainError,
     RangeTooWide,
@@ -20,7 +21,6 @@ from watchtower.support.codec import parse_json
 from watchtower.support.network import read_bounded
 
 MAX_REPLY_BYTES: Final = 32 * 2**20
-_LONGEST_RETRY_AFTER_SECONDS: Final = 30
 _PING_SECONDS: Final = 20
 
 
@@ -50,8 +50,22 @@ def _result(reply: dict[str, Any], source: str) -> Any:
     return reply["result"]
 
 
+def status_error(response: aiohttp.ClientResponse, source: str, reply: object = None) -> ChainError:
+    """The exception for an HTTP status. A 429 may say in its `reply` how long to wait."""
+    text = f"{source} answered HTTP {response.status}"
+    if response.status != 429:
+        return RangeTooWide(text) if response.status == 413 else Unreachable(text)
+    error = RateLimited(text)
+    if isinstance(explained := classify(reply, source), RateLimited):
+        error.wait_seconds = explained.wait_seconds
+    with contextlib.suppress(ValueError):
+        wait = int(response.headers.get("Retry-After", ""))
+        error.wait_seconds = min(wait, LONGEST_WAIT_SECONDS)
+    return error
+
+
 class HttpTransport:
-    def __init__(self, session: aiohttp.ClientSession, url: str, source: str) -> None:
+    def __init__(self, session: aiohttp.ClientSession, url: str, source: Callable[[], str]) -> None:
         self._session = session
         self._url = url
         self._source = source
@@ -62,31 +76,21 @@ class HttpTransport:
         ) as response:
             body = await read_bounded(response, MAX_REPLY_BYTES)
         if body is None:
-            raise BadAnswer(f"{self._source} sent over {MAX_REPLY_BYTES:,} bytes")
+            raise BadAnswer(f"{self._source()} sent over {MAX_REPLY_BYTES:,} bytes")
         reply = _parse(body)
         # A provider may explain a failure in JSON-RPC under any status, so the body is read first.
         if response.status == 429 or (response.status != 200 and "error" not in reply):
-            raise self._status_error(response)
-        return _result(reply, self._source)
+            raise status_error(response, self._source(), reply.get("error"))
+        return _result(reply, self._source())
 
     async def close(self) -> None:
         """The connections belong to the session."""
-
-    def _status_error(self, response: aiohttp.ClientResponse) -> ChainError:
-        text = f"{self._source} answered HTTP {response.status}"
-        if response.status != 429:
-            return RangeTooWide(text) if response.status == 413 else Unreachable(text)
-        error = RateLimited(text)
-        with contextlib.suppress(ValueError):
-            wait = int(response.headers.get("Retry-After", ""))
-            error.wait_seconds = min(wait, _LONGEST_RETRY_AFTER_SECONDS)
-        return error
 
 
 class WebSocketTransport:
     """One connection for requests and notifications, opened anew by the request after it ends."""
 
-    def __init__(self, session: aiohttp.ClientSession, url: str, source: str) -> None:
+    def __init__(self, session: aiohttp.ClientSession, url: str, source: Callable[[], str]) -> None:
         self._session = session
         self._url = url
         self._source = source
@@ -102,7 +106,7 @@ class WebSocketTransport:
                 )
                 self._connection = _Connection(socket, lambda params: self.on_notification(params))
             connection = self._connection
-        return _result(await connection.exchange(method, params), self._source)
+        return _result(await connection.exchange(method, params), self._source())
 
     async def wait_closed(self) -> None:
         """Return when the present connection ends, cleanly or not."""

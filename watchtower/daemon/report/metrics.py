@@ -6,7 +6,7 @@ from typing import Any, Final
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from watchtower.chain.rpc.node import FAILURE_KINDS
+from watchtower.chain.rpc.endpoint import FAILURE_KINDS
 from watchtower.chain.sending.fees import ETHER
 from watchtower.daemon.report.status import Json
 

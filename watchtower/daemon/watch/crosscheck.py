@@ -53,6 +53,7 @@ class CrossCheck:
         self._heads = heads
         self._contracts = contracts
         self._on_liar = on_liar
+        self._suspects = frozenset[Node]()
         self._strikes: Counter[Endpoint] = Counter()
 
     async def run(self) -> None:
@@ -60,7 +61,7 @@ class CrossCheck:
         for tick in itertools.count():
             await asyncio.sleep(_POLLS_PER_TICK * self._heads.poll_seconds)
             in_doubt = any(0 < strikes < _STRIKES for strikes in self._strikes.values())
-            before, followed = followed, self._heads.pool.preferred
+            before, followed = followed, self._heads.pin and self._heads.pin.node
             if in_doubt or followed is not before or tick % _TICKS_BETWEEN_CHECKS == 0:
                 await self._compare()
 
@@ -79,9 +80,8 @@ class CrossCheck:
             self._strikes[endpoint] = self._strikes[endpoint] + 1 if endpoint in wrong else 0
             if not 0 < self._strikes[endpoint] < _STRIKES:
                 endpoint.disagrees = endpoint in wrong
-        pool = self._heads.pool
         suspects = frozenset(each.node for each in self._heads.endpoints if each.disagrees)
-        new_suspects, pool.suspects = suspects - pool.suspects, suspects
+        new_suspects, self._suspects = suspects - self._suspects, suspects
         if new_suspects:
             self._on_liar()
 

@@ -143,6 +143,5 @@ class Heads:
                 return
             self.moved_at, self.has_moved = now, True
         self.pin, self.pinned_at = Pin(self.pool, node, head), now
-        self.pool.preferred = node
         for listener in self.listeners:
             listener()
