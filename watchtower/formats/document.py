@@ -1,17 +1,30 @@
 """JSON documents with a fixed form: bytes as 0x-hex, and a one-line cause for each refusal."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Final, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidationError,
+    ValidationInfo,
+)
 
-from watchtower.curve.bn254 import G1_ELEMENT_BYTES, G1_POINT_BYTES, G2_ELEMENT_BYTES
-from watchtower.curve.definition import G1, G2
+from watchtower.curve import CURVES
+from watchtower.curve.definition import G1, G2, Curve
 from watchtower.errors import InputError
-from watchtower.support.codec import Malformed, first_problem
+from watchtower.support.codec import Malformed, bounded, first_problem
 from watchtower.support.files import read_text, replacing
 from watchtower.support.redact import foreign
+
+_MOST_VALUES: Final = 2**16
+"""Twice what the longest list of keys holds."""
 
 
 def _from_hex(value: object) -> object:
@@ -22,37 +35,56 @@ def _from_hex(value: object) -> object:
     raise ValueError("expected 0x and hexadecimal digits")
 
 
+def _sized(size_on: Callable[[Curve], int]) -> AfterValidator:
+    """Any curve's size will do, until `Message.require_curve` names one."""
+    curves = {size_on(curve): curve for curve in CURVES.values()}
+
+    def check(value: bytes, info: ValidationInfo) -> bytes:
+        if len(value) not in curves:
+            raise ValueError(f"expected {' or '.join(map(str, curves))} bytes, not {len(value)}")
+        found, needed = curves[len(value)], info.context
+        if isinstance(needed, Curve) and found != needed:
+            raise ValueError(f"it is on {found.name}, and {needed.name} is needed")
+        return value
+
+    return AfterValidator(check)
+
+
 _READ = BeforeValidator(_from_hex)
 _WRITE = PlainSerializer(lambda value: f"0x{value.hex()}", when_used="json")
 
 Hex = Annotated[bytes, _READ, _WRITE]
 HexAddress = Annotated[bytes, Field(min_length=20, max_length=20), _READ, _WRITE]
-HexG1Element = Annotated[
-    bytes, Field(min_length=G1_ELEMENT_BYTES, max_length=G1_ELEMENT_BYTES), _READ, _WRITE
-]
-HexG1 = Annotated[G1, Field(min_length=G1_POINT_BYTES, max_length=G1_POINT_BYTES), _READ, _WRITE]
-HexG2 = Annotated[
-    G2, Field(min_length=G2_ELEMENT_BYTES, max_length=G2_ELEMENT_BYTES), _READ, _WRITE
-]
-"""`HexG1` and `HexG2` have the right size. Whoever computes with one must validate it first."""
+HexG1Element = Annotated[bytes, _sized(lambda curve: curve.element_bytes(1)), _READ, _WRITE]
+HexG1 = Annotated[G1, _sized(lambda curve: len(curve.g1_generator)), _READ, _WRITE]
+HexG2 = Annotated[G2, _sized(lambda curve: len(curve.g2_generator)), _READ, _WRITE]
+"""`HexG1` and `HexG2` have a point's size. Whoever computes with one must validate it first."""
 Natural = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 class Message(BaseModel):
     """Unknown members are passed over, so that a later release may add some."""
 
-    model_config = ConfigDict(frozen=True, hide_input_in_errors=True)
+    model_config = ConfigDict(frozen=True, hide_input_in_errors=True, allow_inf_nan=False)
 
     @classmethod
     def parse(cls, text: str | bytes) -> Self:
         try:
-            return cls.model_validate_json(text)
+            return cls.model_validate_json(bounded(text, _MOST_VALUES))
         except ValidationError as error:
             raise Malformed(first_problem(error)) from None
 
+    def require_curve(self, curve: Curve) -> Self:
+        """Refuse a message with a point of another curve, however deep it lies."""
+        try:
+            self.model_validate(self.model_dump(), context=curve)
+        except ValidationError as error:
+            raise Malformed(first_problem(error)) from None
+        return self
+
 
 class Document(Message):
-    """A file that says what it is, and in which version."""
+    """A file that says what it is, and in which version. One with a `curve` keeps to it."""
 
     FORMAT: ClassVar[str]
     VERSION: ClassVar[int] = 1
@@ -70,7 +102,9 @@ class Document(Message):
                 raise Malformed(
                     f"it has version {header.version}, and this release reads version {cls.VERSION}"
                 )
-            return cls.parse(text)
+            document = cls.parse(text)
+            curve = getattr(document, "curve", None)
+            return document.require_curve(curve) if curve else document
         except Malformed as error:
             raise InputError(f"{cls.WHAT} {path} cannot be used: {error}") from None
 

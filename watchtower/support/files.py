@@ -30,6 +30,8 @@ def read_text(path: Path, what: str, max_bytes: int = 2**20) -> str:
             data = file.read(max_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot read {what} {path}: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"cannot read {what}: no file can have this name") from None
     if len(data) > max_bytes:
         raise InputError(f"{what} {path} is larger than {max_bytes:,} bytes")
     try:
