@@ -81,7 +81,7 @@ class CeremonyConfig(_Section):
     name: Name
     address: Address
     start_block: Annotated[int, Field(ge=0, lt=2**63, strict=True)] | None = None
-    strings: StringSources = []
+    strings: StringSources = ()
     """A path is an export or a folder of them. A secret is another watchtower's URL."""
 
 

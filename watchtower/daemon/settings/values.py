@@ -180,9 +180,9 @@ AppriseUrls = Annotated[
     AfterValidator(_joined),
 ]
 StringSources = Annotated[
-    list[Annotated[SecretStr | Path, PlainValidator(_string_source)]],
+    tuple[Annotated[SecretStr | Path, PlainValidator(_string_source)], ...],
     BeforeValidator(_listed),
-    AfterValidator(lambda entries: [source for entry in entries for source in entry]),
+    AfterValidator(lambda entries: tuple(source for entry in entries for source in entry)),
 ]
 Link = Annotated[str, AfterValidator(_link)]
 File = Annotated[Path, AfterValidator(_locate)]
