@@ -16,6 +16,7 @@ class Fees:
 
     cap_wei: int
     tip_wei: int | None
+    blob_cap_wei: int = 0
 
 
 def market_fees(base_fee_wei: int | None, gas_price_wei: int) -> Fees:

@@ -1,4 +1,4 @@
-"""Loading the signing key. No error here quotes what it read."""
+"""Loading a key that is kept on this host. No error here quotes what it read."""
 
 import os
 import re
@@ -8,8 +8,8 @@ from typing import Final
 from eth_account import Account
 from eth_account.signers.local import LocalAccount
 
+from watchtower.chain.sending.keystore import SECP256K1_ORDER, decrypt
 from watchtower.errors import InputError
-from watchtower.support.codec import parse_json
 from watchtower.support.files import read_text
 from watchtower.support.redact import hide
 
@@ -18,7 +18,6 @@ PASSWORD_VARIABLE: Final = "WATCHTOWER_KEYSTORE_PASSWORD"  # noqa: S105 - a name
 PASSWORD_CREDENTIAL: Final = "keystore-password"  # noqa: S105 - a name
 
 _KEY: Final = re.compile(r"(?:0[xX])?([0-9a-fA-F]{64})")
-_SECP256K1_ORDER: Final = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141
 
 
 def load_key(
@@ -45,7 +44,7 @@ def _refuse_key_as_path(path: Path) -> None:
 
 def _parse(text: str, source: str) -> LocalAccount:
     found = _KEY.fullmatch(text.strip())
-    if not found or not 0 < int(found[1], 16) < _SECP256K1_ORDER:
+    if not found or not 0 < int(found[1], 16) < SECP256K1_ORDER:
         raise InputError(f"{source} does not hold a private key of 64 hexadecimal digits")
     hide(found[1])
     account: LocalAccount = Account.from_key(found[1])
@@ -71,11 +70,5 @@ def _password(password_file: Path | None) -> str:
 
 def _decrypt(keystore: Path, password: str) -> LocalAccount:
     _refuse_key_as_path(keystore)
-    text = read_text(keystore, "the keystore")
-    try:
-        key = Account.decrypt(parse_json(text), password)
-    except (ValueError, TypeError, LookupError, AttributeError, NotImplementedError) as error:
-        if "MAC mismatch" in str(error):
-            raise InputError(f"the password does not open the keystore {keystore}") from None
-        raise InputError(f"{keystore} is not a version 3 keystore") from None
+    key = decrypt(read_text(keystore, "the keystore"), password, str(keystore))
     return _parse(key.hex(), f"the keystore {keystore}")

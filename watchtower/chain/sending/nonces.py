@@ -6,17 +6,8 @@ from typing import Protocol
 from eth_typing import ChecksumAddress
 
 from watchtower.chain.records import Receipt
+from watchtower.chain.sending.calls import Call as Call
 from watchtower.chain.sending.fees import Fees
-
-
-@dataclass(frozen=True, slots=True)
-class Call:
-    """What to send. `purpose` names it, so that a restart knows what is already on its way."""
-
-    to: ChecksumAddress | None
-    data: bytes = field(repr=False)
-    purpose: str
-    least_gas: int = 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,10 +7,11 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Final
+from typing import Final
 
 import structlog
 from eth_account.signers.local import LocalAccount
+from eth_utils.crypto import keccak
 
 from watchtower.chain.records import Block, Receipt, depth, to_hex
 from watchtower.chain.rpc.broadcast import broadcast
@@ -28,7 +29,9 @@ from watchtower.chain.sending.fees import (
     within,
 )
 from watchtower.chain.sending.nonces import Attempt, Call, Journal, Submission
+from watchtower.chain.sending.signers import LocalSigner, Signer
 from watchtower.chain.sending.simulate import gas_limit_for
+from watchtower.chain.sending.wire import Transaction
 
 log = structlog.get_logger(__name__)
 
@@ -51,6 +54,7 @@ class SpendingCapReached(ChainError):
 class Policy:
     fee_ceiling_wei: int = 500 * GWEI
     daily_cap_wei: int | None = None
+    blob_fee_ceiling_wei: int = 100 * GWEI
     replace_after_seconds: float = 24
     confirmations: int = 1
     owns_account: bool = False
@@ -67,7 +71,7 @@ class Sender:
     def __init__(
         self,
         pool: Pool,
-        account: LocalAccount,
+        account: Signer | LocalAccount,
         policy: Policy,
         *,
         journal: Journal | None = None,
@@ -80,7 +84,7 @@ class Sender:
         self.policy = policy
         self.wanted: Callable[[str, Block], bool | None] = lambda _purpose, _head: None
         self.on_settled: Callable[[Submission], None] = lambda _submission: None
-        self._account = account
+        self.signer = account if isinstance(account, Signer) else LocalSigner(account)
         self._journal = journal
         self._private = private
         self._clock = clock
@@ -205,7 +209,7 @@ class Sender:
         ceiling_wei, obstacle = await self._ceiling(submission, gas, market, head)
         if obstacle:
             raise obstacle
-        self._sign(submission, within(market, ceiling_wei), cancels=call.purpose == _GAP)
+        await self._sign(submission, within(market, ceiling_wei), cancels=call.purpose == _GAP)
         self._open[nonce] = submission
         await self._offer(submission)
         return submission
@@ -226,7 +230,7 @@ class Sender:
             gas = _TRANSFER_GAS if cancels else submission.gas
             ceiling_wei, _ = await self._ceiling(submission, gas, market, head)
             if fees := replacement(last.fees, market, ceiling_wei):
-                self._sign(submission, fees, cancels)
+                await self._sign(submission, fees, cancels)
                 offered_at = None
             else:
                 submission.trouble = (
@@ -266,28 +270,19 @@ class Sender:
             )
         return min(ceiling_wei, free_wei // gas), obstacle
 
-    def _sign(self, submission: Submission, fees: Fees, cancels: bool) -> None:
+    async def _sign(self, submission: Submission, fees: Fees, cancels: bool) -> None:
         gas = _TRANSFER_GAS if cancels else submission.gas
-        fields: dict[str, Any] = {
-            "chainId": self.pool.chain_id,
-            "nonce": submission.nonce,
-            "gas": gas,
-            "data": b"" if cancels else submission.call.data,
-        }
-        if to := self.address if cancels else submission.call.to:
-            fields["to"] = to
-        if fees.tip_wei is None:
-            fields["gasPrice"] = fees.cap_wei
-        else:
-            fields |= {"maxFeePerGas": fees.cap_wei, "maxPriorityFeePerGas": fees.tip_wei}
-        signed = self._account.sign_transaction(fields)
-        submission.attempts.append(Attempt(bytes(signed.hash), fees, gas, cancels))
-        submission.raw, submission.signed_at = bytes(signed.raw_transaction), self._clock()
+        call = Call(self.address, b"", "cancel") if cancels else submission.call
+        raw = await self.signer.sign(
+            Transaction(self.pool.chain_id, submission.nonce, call, gas, fees)
+        )
+        submission.attempts.append(Attempt(keccak(raw), fees, gas, cancels))
+        submission.raw, submission.signed_at = raw, self._clock()
         submission.trouble = None
         log.info(
             "transaction_signed",
             purpose=submission.call.purpose,
-            transaction=to_hex(signed.hash),
+            transaction=to_hex(keccak(raw)),
             nonce=submission.nonce,
             attempt=len(submission.attempts),
             fee_cap=format_gwei(fees.cap_wei),

@@ -9,6 +9,7 @@ from watchtower.chain.ceremony import abi
 from watchtower.chain.rpc.errors import ChainError, Rejected, Reverted
 from watchtower.chain.rpc.pool import Pool
 from watchtower.chain.sending.nonces import Call
+from watchtower.chain.sending.wire import call_fields
 
 MAX_TRANSACTION_GAS: Final = 2**24
 """EIP-7825. A node will simulate a call that needs more, though it could never be mined."""
@@ -30,9 +31,8 @@ async def estimate_gas(pool: Pool, sender: ChecksumAddress | None, call: Call) -
     failures: list[ChainError] = []
     for node in pool.ranked():
         try:
-            if failures:
-                return await node.estimate_gas(sender, call.to, call.data)
-            return await pool.ask(lambda n: n.estimate_gas(sender, call.to, call.data), only=node)
+            fields = call_fields(call) | ({"from": sender} if sender else {})
+            return int(await node.request("eth_estimateGas", [fields, "latest"]), 16)
         except Reverted as error:
             failures.insert(0, WouldRevert(abi.error_name(error.data)))
         except ChainError as error:
