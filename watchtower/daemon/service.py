@@ -30,7 +30,7 @@ from watchtower.daemon.report.metrics import Gauges
 from watchtower.daemon.report.routes import make_application
 from watchtower.daemon.report.status import VERSION, Status
 from watchtower.daemon.settings.config import Config
-from watchtower.daemon.store.records import Condition, Letter
+from watchtower.daemon.store.letters import Condition, Letter
 from watchtower.daemon.store.write_behind import Saved, Store, open_store
 from watchtower.daemon.watch.crosscheck import CrossCheck
 from watchtower.daemon.watch.heads import Heads

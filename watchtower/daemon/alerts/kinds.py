@@ -8,7 +8,7 @@ from enum import StrEnum
 from typing import Final
 
 from watchtower.chain.records import to_hex
-from watchtower.daemon.store.records import Alert
+from watchtower.daemon.store.letters import Alert
 from watchtower.protocol.check import Fault
 from watchtower.support.redact import redact
 
@@ -86,6 +86,10 @@ def make_alert(
         group=about.fault.group if about.fault else None,
         index=about.fault.index if about.fault else None,
         transaction=_hex(about.transaction),
+        commitment=_hex(about.commitment),
+        update_transaction=_hex(about.update_transaction),
+        sender=about.sender,
+        reward_wei=None if about.reward_wei is None else str(about.reward_wei),
     )
 
 

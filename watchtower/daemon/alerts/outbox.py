@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import structlog
 
 from watchtower.daemon.alerts.receivers import NotDelivered, Receiver
-from watchtower.daemon.store.records import Alert, Letter
+from watchtower.daemon.store.letters import Alert, Letter
 from watchtower.daemon.store.write_behind import Store
 from watchtower.support.waiting import Wakeup, backoff_seconds
 

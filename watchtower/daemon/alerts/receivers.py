@@ -7,7 +7,7 @@ from typing import Final, Protocol
 import aiohttp
 
 from watchtower.daemon.settings.config import AlertsConfig
-from watchtower.daemon.store.records import Alert
+from watchtower.daemon.store.letters import Alert
 from watchtower.errors import InputError, WatchtowerError
 from watchtower.support.network import describe_failure
 from watchtower.support.worker import Worker

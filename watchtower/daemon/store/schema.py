@@ -6,15 +6,8 @@ import sqlite3
 from typing import Any, Final, Generic, TypeVar
 
 from watchtower.chain.sending.nonces import Submission
-from watchtower.daemon.store.records import (
-    Ceremony,
-    Chain,
-    Condition,
-    Fraud,
-    Judgement,
-    Letter,
-    Round,
-)
+from watchtower.daemon.store.letters import Condition, Letter
+from watchtower.daemon.store.records import Ceremony, Chain, Fraud, Judgement, Round
 from watchtower.daemon.store.sqlite import SCHEMA, Statement
 from watchtower.support.codec import Codec
 
