@@ -56,6 +56,6 @@ def test_two_watchtowers_give_one_fraud_one_id_and_apprise_carries_it(
     alerts = {"webhooks": [], "apprise": [f"json{service.url[4:]}/notify"]}
     make_daemon(ceremony, keyed=False, folder="other", alerts=alerts).launch()
     alert, notice = receiver.wait("fraud_detected"), service.wait(type="failure")
-    assert notice["title"] == "watchtower: fraud detected in main"
+    assert notice["title"] == f"watchtower: fraud detected in main ({alert['id'][:8]})"
     assert alert["message"] in notice["message"]
     assert alert["id"] in notice["message"]

@@ -1,27 +1,26 @@
 """Where alerts go: JSON webhooks, and anything that Apprise can reach."""
 
+import contextlib
 import dataclasses
 import hashlib
-from typing import Final, Protocol
+import os
+from pathlib import Path
+from typing import Any, Final, Protocol
 
 import aiohttp
 
-from watchtower.daemon.settings.config import AlertsConfig
+from watchtower.daemon.alerts.wording import body_of, closes, title_of
+from watchtower.daemon.settings.config import AlertsConfig, Config
 from watchtower.daemon.store.letters import Alert
 from watchtower.errors import InputError, WatchtowerError
 from watchtower.support.network import describe_failure
 from watchtower.support.worker import Worker
 
-_TIMEOUT_SECONDS: Final = 10
-_APPRISE_TYPES: Final = {"critical": "failure", "warning": "warning", "info": "success"}
+_TIMEOUT: Final = aiohttp.ClientTimeout(total=10)
 
 
 class NotDelivered(WatchtowerError):
     """The receiver did not accept the alert."""
-
-    def __init__(self, cause: str, content_refused: bool = False) -> None:
-        super().__init__(cause)
-        self.content_refused = content_refused
 
 
 class Receiver(Protocol):
@@ -29,20 +28,42 @@ class Receiver(Protocol):
     """For people and metrics, such as `webhook1`."""
     digest: str
     """Identifies its URL in the outbox, without holding the URL."""
+    fans_out: bool
+    """Whether it has several targets. Some of them may then have an alert that failed."""
 
     async def deliver(self, alert: Alert) -> None: ...
 
 
-def make_receivers(config: AlertsConfig, session: aiohttp.ClientSession) -> list[Receiver]:
+def make_receivers(
+    config: Config | AlertsConfig, session: aiohttp.ClientSession, remember: bool = True
+) -> list[Receiver]:
+    """With `remember`, Apprise keeps the incidents that it opened in a folder beside the state."""
+    folder = (
+        Path(f"{config.state.path}.apprise") if remember and isinstance(config, Config) else None
+    )
+    alerts = config.alerts if isinstance(config, Config) else config
     webhooks = [
         _Webhook(f"webhook{number}", url.get_secret_value(), session)
-        for number, url in enumerate(config.webhooks, start=1)
+        for number, url in enumerate(alerts.webhooks, start=1)
     ]
     services = [
-        _Apprise(number, url.get_secret_value())
-        for number, url in enumerate(config.apprise, start=1)
+        _Apprise(number, url.get_secret_value(), folder)
+        for number, url in enumerate(alerts.apprise, start=1)
     ]
     return [*webhooks, *services]
+
+
+async def call(session: aiohttp.ClientSession, method: str, url: str, body: Any = None) -> None:
+    try:
+        # A redirect would turn a POST into a GET, and lose the alert under a 200.
+        async with session.request(
+            method, url, json=body, timeout=_TIMEOUT, allow_redirects=False
+        ) as response:
+            status = response.status
+    except (aiohttp.ClientError, OSError, ValueError) as error:
+        raise NotDelivered(describe_failure(error)) from None
+    if not 200 <= status < 300:
+        raise NotDelivered(f"HTTP {status}")
 
 
 def _digest(url: str) -> str:
@@ -50,6 +71,8 @@ def _digest(url: str) -> str:
 
 
 class _Webhook:
+    fans_out = False
+
     def __init__(self, name: str, url: str, session: aiohttp.ClientSession) -> None:
         self.name = name
         self.digest = _digest(url)
@@ -57,41 +80,38 @@ class _Webhook:
         self._session = session
 
     async def deliver(self, alert: Alert) -> None:
-        try:
-            # A redirect would turn the POST into a GET, and lose the alert under a 200.
-            async with self._session.post(
-                self._url,
-                json=dataclasses.asdict(alert),
-                timeout=aiohttp.ClientTimeout(total=_TIMEOUT_SECONDS),
-                allow_redirects=False,
-            ) as response:
-                status = response.status
-        except (aiohttp.ClientError, OSError, ValueError) as error:
-            raise NotDelivered(describe_failure(error)) from None
-        if not 200 <= status < 300:
-            raise NotDelivered(f"HTTP {status}", content_refused=status in (400, 409, 413, 422))
+        await call(self._session, "POST", self._url, dataclasses.asdict(alert))
 
 
 class _Apprise:
-    def __init__(self, number: int, url: str) -> None:
+    def __init__(self, number: int, url: str, folder: Path | None) -> None:
         import apprise  # slow to load, so only those who use it pay
 
         self.name = f"apprise{number}"
         self.digest = _digest(url)
-        self._service = apprise.Apprise(asset=apprise.AppriseAsset(app_id="watchtower"))
+        if authorities := os.environ.get("SSL_CERT_FILE"):
+            os.environ.setdefault("REQUESTS_CA_BUNDLE", authorities)  # its client's name for it
+        if url.lower().startswith("pagerduty:") and "action=" not in url:
+            url += "&action=map" if "?" in url else "?action=map"  # or an end would page again
+        asset = apprise.AppriseAsset(
+            app_id="watchtower", storage_path=str(folder) if folder else None, storage_mode="flush"
+        )
+        self._service = apprise.Apprise(asset=asset)
         if not self._service.add(url):
             raise InputError(f"alerts.apprise[{number}] is not a URL that Apprise can use")
-        self._worker = Worker(self.name)
+        self.fans_out = sum(map(len, self._service)) > 1
 
     async def deliver(self, alert: Alert) -> None:
-        subject = f" in {alert.ceremony}" if alert.ceremony else ""
-        lines = [alert.message, f"Transaction {alert.transaction}" if alert.transaction else ""]
-        accepted = await self._worker.run(
-            self._service.notify,
-            title=f"watchtower: {alert.kind.replace('_', ' ')}{subject}",
-            body="\n".join([*filter(None, lines), f"Alert {alert.id}"]),
-            notify_type=_APPRISE_TYPES[alert.severity],
-            body_format="text",
-        )
+        # To a pager, `info` and `success` only touch an open incident, and otherwise send nothing.
+        opens_as = "failure" if alert.severity == "critical" else "warning"
+        with contextlib.closing(Worker(self.name)) as worker:
+            accepted = await worker.run(
+                self._service.notify,
+                title=title_of(alert),
+                body=body_of(alert),
+                notify_type="success" if closes(alert) else opens_as,
+                body_format="text",
+            )
         if not accepted:
-            raise NotDelivered("the service did not accept it")
+            who = "one of its targets" if self.fans_out else "the service"
+            raise NotDelivered(f"{who} could not be reached, or did not accept it")
