@@ -17,7 +17,7 @@ def load_backend(name: str) -> Backend:
     if name == "portable":
         from watchtower.curve.native import NativeBackend
 
-        return NativeBackend(portable=True)
+        return NativeBackend(engine="portable")
     os.environ[BACKEND_VARIABLE] = name
     return default_backend()
 

@@ -14,7 +14,7 @@ use crate::lanes::batch::Batch;
 use crate::lanes::projective::GroupLaw;
 
 /// A task takes several windows until it has this many buckets, which then share inversions.
-const BUCKETS_PER_TASK: usize = 512;
+pub const BUCKETS_PER_TASK: usize = 512;
 
 /// Beyond this, one window's buckets leave the second-level cache.
 const MAX_WIDTH: usize = 11;
@@ -50,9 +50,7 @@ impl RowScalars {
 
     /// Each α, straight from the definition.
     #[cfg(test)]
-    pub fn values(&self) -> Vec<ark_bn254::Fr> {
-        use ark_bn254::Fr;
-
+    pub fn values<Fr: ark_ff::Field>(&self) -> Vec<Fr> {
         let mut values = vec![Fr::from(0); self.rows];
         for window in self.digits.chunks(self.rows).rev() {
             for (value, &bits) in values.iter_mut().zip(window) {
@@ -98,8 +96,14 @@ fn bit_planes<L: Lanes>(
     buckets: usize,
 ) -> Vec<AffineLanes<L>> {
     let windows = digits.len() / rows.len();
-    let mut batch = Batch::new(vec![AffineLanes::identity(); windows * buckets]);
-    fill(&mut batch, rows, &schedule(digits, rows.len(), buckets));
+    let mut batch = fill(
+        rows,
+        digits,
+        buckets,
+        |digit| usize::from(digit >> 1),
+        #[inline(always)]
+        |batch, bucket, row, digit| batch.add_signed(bucket, row, digit & 1 == 1),
+    );
     fold(&mut batch, windows, buckets);
     (0..windows)
         .flat_map(|window| plane_offsets(buckets).map(move |offset| window * buckets + offset))
@@ -107,48 +111,63 @@ fn bit_planes<L: Lanes>(
         .collect()
 }
 
-struct Entry {
-    row: usize,
-    bucket: usize,
-    negative: bool,
-}
-
-/// Deals the additions into rounds, none of which touches a bucket twice.
-fn schedule(digits: &[u16], rows: usize, buckets: usize) -> Vec<Vec<Entry>> {
-    let mut rounds: Vec<Vec<Entry>> = Vec::new();
-    let mut loads = vec![0; digits.len() / rows * buckets];
-    for (window, digits) in digits.chunks(rows).enumerate() {
-        for (row, &digit) in digits.iter().enumerate() {
-            let bucket = window * buckets + (usize::from(digit >> 1) & (buckets - 1));
-            if loads[bucket] == rounds.len() {
-                rounds.push(Vec::with_capacity(loads.len()));
-            }
-            rounds[loads[bucket]].push(Entry {
-                row,
-                bucket,
-                negative: digit & 1 == 1,
-            });
-            loads[bucket] += 1;
-        }
-    }
-    rounds
-}
-
-fn fill<L: Lanes>(batch: &mut Batch<L>, rows: &[AffineLanes<L>], rounds: &[Vec<Entry>]) {
+/// Adds every row to one of a power of two of buckets, once for each `rows.len()` digits, and with
+/// new buckets each time. The low bits of `bucket_of` choose the bucket, and `add` the form.
+pub fn fill<L: Lanes, Digit: Copy>(
+    rows: &[AffineLanes<L>],
+    digits: &[Digit],
+    buckets: usize,
+    bucket_of: impl Fn(Digit) -> usize,
+    add: impl Fn(&mut Batch<L>, usize, &AffineLanes<L>, Digit),
+) -> Batch<L> {
+    let rounds = schedule(digits, rows.len(), buckets, bucket_of);
+    let mut batch = Batch::new(vec![
+        AffineLanes::identity();
+        digits.len() / rows.len() * buckets
+    ]);
     L::vectorize(
         #[inline(always)]
         || {
-            for round in rounds {
+            for round in &rounds {
                 for (position, entry) in round.iter().enumerate() {
                     if let Some(ahead) = round.get(position + 2) {
                         rows[ahead.row].prefetch();
                     }
-                    batch.add_signed(entry.bucket, &rows[entry.row], entry.negative);
+                    add(&mut batch, entry.bucket, &rows[entry.row], entry.digit);
                 }
                 batch.settle();
             }
         },
     );
+    batch
+}
+
+struct Entry<Digit> {
+    row: usize,
+    bucket: usize,
+    digit: Digit,
+}
+
+/// Deals the additions into rounds, none of which touches a bucket twice.
+fn schedule<Digit: Copy>(
+    digits: &[Digit],
+    rows: usize,
+    buckets: usize,
+    bucket_of: impl Fn(Digit) -> usize,
+) -> Vec<Vec<Entry<Digit>>> {
+    let mut rounds: Vec<Vec<Entry<Digit>>> = Vec::new();
+    let mut loads = vec![0; digits.len() / rows * buckets];
+    for (window, digits) in digits.chunks(rows).enumerate() {
+        for (row, &digit) in digits.iter().enumerate() {
+            let bucket = window * buckets + (bucket_of(digit) & (buckets - 1));
+            if loads[bucket] == rounds.len() {
+                rounds.push(Vec::with_capacity(loads.len()));
+            }
+            rounds[loads[bucket]].push(Entry { row, bucket, digit });
+            loads[bucket] += 1;
+        }
+    }
+    rounds
 }
 
 /// Leaves the sum of a window's buckets at offset 0, and at offset 2^t the sum of those whose
@@ -201,6 +220,9 @@ mod tests {
             width: 3,
             digits: digits.collect(),
         };
-        assert_eq!(HashSet::<_>::from_iter(scalars.values()).len(), 512);
+        assert_eq!(
+            HashSet::<_>::from_iter(scalars.values::<ark_bn254::Fr>()).len(),
+            512
+        );
     }
 }

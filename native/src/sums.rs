@@ -108,19 +108,18 @@ fn subset_sums<C: SWCurveConfig>(points: &[Affine<C>]) -> Vec<Affine<C>> {
 /// have the right ratio. Here they are known, so the sums are compared exactly.
 #[cfg(test)]
 mod tests {
-    use ark_bn254::Fr;
     use ark_ec::{AffineRepr, VariableBaseMSM};
     use ark_ff::Field;
 
     use super::*;
-    use crate::engine::{Bulk, Engine};
+    use crate::engine::{self, Bulk};
     use crate::group::Group;
 
-    fn link_coefficients(links: usize, coefficients: &Coefficients) -> Vec<Fr> {
+    fn link_coefficients<Fr: Field>(links: usize, coefficients: &Coefficients) -> Vec<Fr> {
         let alphas = coefficients
             .rows
             .as_ref()
-            .map_or(vec![Fr::ONE], RowScalars::values);
+            .map_or(vec![Fr::ONE], RowScalars::values::<Fr>);
         let mut result = vec![Fr::ZERO; links];
         for column in 0..links.min(LINKS_PER_ROW) {
             let bits = coefficients
@@ -146,7 +145,7 @@ mod tests {
         let links = points.len() - 1;
         for bits in [SOUND_BITS, ROUGH_BITS] {
             let coefficients = Coefficients::draw(links, bits).unwrap();
-            let scalars = link_coefficients(links, &coefficients);
+            let scalars = link_coefficients::<G::ScalarField>(links, &coefficients);
             let expected = [&points[..links], &points[1..]]
                 .map(|points| Projective::msm(points, &scalars).unwrap().into_affine());
             assert_eq!(bulk.shifted_sums(&points, &coefficients), expected);
@@ -155,17 +154,20 @@ mod tests {
 
     #[test]
     fn sums_are_exact_at_every_window_width() {
-        for engine in [Engine::fastest(), Engine::portable()] {
-            for length in (1..=17).chain((5..=17).map(|exponent| 1 << exponent)) {
-                assert_exact(engine.g1, &Vec::from_iter(1..=length));
-            }
+        let portable = engine::portable::engine::<ark_bn254::Bn254>();
+        for length in (1..=17).chain((5..=17).map(|exponent| 1 << exponent)) {
+            assert_exact(portable.g1, &Vec::from_iter(1..=length));
         }
     }
 
     #[test]
     fn sums_are_exact_when_lanes_meet_different_exceptions() {
         let multiples = Vec::from_iter((0..700_i64).map(|i| i.pow(3) % 1009 % 5 - 2));
-        for engine in [Engine::fastest(), Engine::portable()] {
+        for engine in engine::bn254() {
+            assert_exact(engine.g1, &multiples);
+            assert_exact(engine.g2, &multiples);
+        }
+        for engine in engine::bls12_381() {
             assert_exact(engine.g1, &multiples);
             assert_exact(engine.g2, &multiples);
         }

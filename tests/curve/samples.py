@@ -1,80 +1,91 @@
 """Points for the tests, all computed by py_ecc."""
 
-from collections.abc import Iterable
+import json
+from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
-import pytest
 from hypothesis import settings
-from py_ecc.fields import optimized_bn128_FQ2 as Fq2
-from py_ecc.optimized_bn128 import optimized_curve as ecc
 
-from watchtower.curve.bn254 import FIELD_MODULUS, G1_GENERATOR, G2_GENERATOR, GROUP_ORDER, compress
 from watchtower.curve.reference import ReferenceBackend
-from watchtower.curve.reference.bn254 import square_root
 
-REFERENCE = ReferenceBackend()
-GENERATORS = {1: G1_GENERATOR, 2: G2_GENERATOR}
-TAU = pow(3, 1000, GROUP_ORDER)
+TAU = pow(3, 1000, 2**253 - 1)
 
-in_both_groups = pytest.mark.parametrize("group", [1, 2])
+POINTS = json.loads(Path(__file__).with_name("points.json").read_text())
+"""For each curve, elements of both groups: valid ones, and one for each way to be invalid."""
 
-COFACTOR = 2 * FIELD_MODULUS - GROUP_ORDER
-COFACTOR_PRIMES = (
-    10069,
-    5864401,
-    1875725156269,
-    197620364512881247228717050342013327560683201906968909,
-)
+reference = cache(ReferenceBackend)
 
 
 def examples(number):
     return settings(max_examples=number, derandomize=True, deadline=None, database=None)
 
 
-def root_of_unity(order):
-    """A scalar of exactly this order: 5 generates the multiplicative group modulo q."""
-    assert (GROUP_ORDER - 1) % order == 0
-    return pow(5, (GROUP_ORDER - 1) // order, GROUP_ORDER)
-
-
-def arithmetic(backend, group):
-    return backend.g1 if group == 1 else backend.g2
+def root_of_unity(curve, order):
+    """A scalar of exactly this order, for 3 and for powers of two."""
+    q = curve.group_order
+    assert (q - 1) % order == 0
+    return pow({"bn254": 5, "bls12-381": 7}[curve.name], (q - 1) // order, q)
 
 
 @cache
-def multiple(group, scalar):
-    """scalar·G"""
-    reference = arithmetic(REFERENCE, group)
-    return reference.store(ecc.multiply(reference.load(GENERATORS[group]), scalar % GROUP_ORDER))
+def _multiple(curve, number, scalar):
+    group = Subject(reference(curve), number).arithmetic
+    generator = curve.g1_generator if number == 1 else curve.g2_generator
+    if 2 * scalar > curve.group_order:
+        return group.store(
+            group.ecc.neg(group.load(_multiple(curve, number, -scalar % curve.group_order)))
+        )
+    return group.store(group.ecc.multiply(group.load(generator), scalar))
 
 
-def encode(group, point):
-    return compress(point) if group == 1 else point
+@dataclass(frozen=True)
+class Subject:
+    """One group of one backend, with what py_ecc says that its points are."""
 
+    backend: object
+    number: int
 
-def elements(group, scalars: Iterable[int]) -> bytes:
-    return b"".join(encode(group, multiple(group, scalar % GROUP_ORDER)) for scalar in scalars)
+    def __getattr__(self, name):
+        return getattr(self.arithmetic, name)
 
+    @property
+    def arithmetic(self):
+        return self.backend.g1 if self.number == 1 else self.backend.g2
 
-def powers(backend, group, tau, length):
-    """τ·G, τ²·G, ..., by `curve`, for runs that py_ecc would take too long over."""
-    generators = encode(group, GENERATORS[group]) * length
-    return arithmetic(backend, group).decode(generators).scaled(tau, tau)
+    @property
+    def curve(self):
+        return self.backend.curve
 
+    @property
+    def q(self):
+        return self.curve.group_order
 
-@cache
-def twist_point():
-    """A point of the twist with a part of every prime order."""
-    x = Fq2([0, 1])
-    while (y := square_root(x**3 + ecc.b2)) is None:
-        x += Fq2.one()
-    return x, y, Fq2.one()
+    @property
+    def reference(self):
+        return Subject(reference(self.curve), self.number)
 
+    @property
+    def vectors(self):
+        return [each for each in POINTS[self.curve.name] if each["group"] == self.number]
 
-@cache
-def torsion_point(prime):
-    """A point of the twist whose order is this factor of the cofactor."""
-    point = ecc.multiply(twist_point(), GROUP_ORDER * COFACTOR // prime)
-    assert not ecc.is_inf(point)
-    assert ecc.is_inf(ecc.multiply(point, prime))
-    return point
+    def vector(self, name):
+        [found] = [each for each in self.vectors if each["name"] == name]
+        return bytes.fromhex(found["element"][2:])
+
+    def multiple(self, scalar):
+        """scalar·G"""
+        return _multiple(self.curve, self.number, scalar % self.q)
+
+    def encode(self, point):
+        return self.curve.compress(point) if self.number == 1 else point
+
+    def elements(self, scalars):
+        return b"".join(self.encode(self.multiple(scalar)) for scalar in scalars)
+
+    def points(self, scalars):
+        return self.decode(self.elements(scalars))
+
+    def powers(self, tau, length):
+        """τ·G, τ²·G, ..., by this backend, for runs that py_ecc would take too long over."""
+        return self.decode(self.elements([1]) * length).scaled(tau, tau)

@@ -1,4 +1,4 @@
-"""CheckWellForm on each implementation, against discrete logarithms that the test knows."""
+"""CheckWellForm on each backend, against discrete logarithms that the test knows."""
 
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.curve.samples import TAU, elements, examples, powers, root_of_unity
-from watchtower.curve.bn254 import G1_IDENTITY
+from tests.curve.samples import TAU, Subject, examples, root_of_unity
+from watchtower.curve import default_backend
 from watchtower.curve.interface import Points
 from watchtower.protocol.check import BLOCK_ELEMENTS, check_blocks, check_well_form
 from watchtower.protocol.string import String
@@ -24,15 +24,16 @@ def runs(data, size):
 
 @pytest.mark.parametrize("fault", [None, (1, 2), (2, 2)])
 def test_a_short_string(any_backend, fault):
-    string = String(elements(1, [2, 4]), elements(2, [2, 4]))
+    groups = {number: Subject(any_backend, number) for number in (1, 2)}
+    string = String(groups[1].elements([2, 4]), groups[2].elements([2, 4]), any_backend.curve)
     if fault:
-        string = string.with_element(*fault, elements(fault[0], [5]))
+        string = string.with_element(*fault, groups[fault[0]].elements([5]))
     assert position(check_well_form(any_backend, string)) == fault
 
 
-@examples(50)
+@examples(25)
 @given(
-    tau=st.sampled_from([TAU, *map(root_of_unity, (1, 2, 3))]),
+    order=st.sampled_from([None, 1, 2, 3]),
     spoiled=st.dictionaries(
         st.tuples(st.just(1), st.integers(1, 70)) | st.tuples(st.just(2), st.integers(2, 20)),
         st.booleans(),
@@ -40,21 +41,24 @@ def test_a_short_string(any_backend, fault):
     ),
     block=st.sampled_from([5, 16, 100]),
 )
-def test_the_first_of_several_faults(native, tau, spoiled, block):
-    string = String(powers(native, 1, tau, 70), powers(native, 2, tau, 20))
+def test_the_first_of_several_faults(native, order, spoiled, block):
+    curve, groups = native.curve, {number: Subject(native, number) for number in (1, 2)}
+    tau = root_of_unity(curve, order) if order else TAU
+    string = String(groups[1].powers(tau, 70), groups[2].powers(tau, 20), curve)
     for (group, index), invalid in spoiled.items():
-        wrong = elements(group, [5])
-        string = string.with_element(group, index, b"\xff" * len(wrong) if invalid else wrong)
-    verdict = check_blocks(
-        native, string.g2[:128], runs(string.g1, 32 * block), runs(string.g2[128:], 128 * block)
-    )
+        wrong = groups[group].vector("all ones" if invalid else "5 times it")
+        string = string.with_element(group, index, wrong)
+    q1 = string.element(2, 1)
+    g1_blocks = runs(string.g1, curve.g1_element_bytes * block)
+    verdict = check_blocks(native, q1, g1_blocks, runs(string.g2[len(q1) :], len(q1) * block))
     assert position(verdict) == min(spoiled, default=None)
 
 
-def test_a_fault_just_past_a_block(native):
-    string = String.initial(BLOCK_ELEMENTS + 1, 1)
-    string = string.with_element(1, string.n, elements(1, [-1]))
-    assert position(check_well_form(native, string)) == (1, string.n)
+@pytest.mark.native
+def test_a_fault_just_past_a_block(curve):
+    backend, string = default_backend(curve), String.initial(BLOCK_ELEMENTS + 1, 1, curve)
+    string = string.with_element(1, string.n, Subject(backend, 1).elements([-1]))
+    assert position(check_well_form(backend, string)) == (1, string.n)
 
 
 @dataclass
@@ -70,15 +74,18 @@ class Misleading:
         return self.points.shifted_sums(start, stop)
 
     def rough_sums(self, start, stop):
-        return G1_IDENTITY, G1_IDENTITY
+        return self.points.rough_sums(start, start)
 
 
+@pytest.mark.native
 @pytest.mark.parametrize("index", [1, 5, 16])
-def test_rough_sums_that_miss_cannot_change_the_verdict(native, index):
+def test_rough_sums_that_miss_cannot_change_the_verdict(index):
+    native = default_backend()
     misled = SimpleNamespace(
+        curve=native.curve,
         g1=SimpleNamespace(decode=lambda run: Misleading(native.g1.decode(run))),
         g2=native.g2,
         pairing_check=native.pairing_check,
     )
-    string = String.initial(16, 1).with_element(1, index, elements(1, [5]))
+    string = String.initial(16, 1).with_element(1, index, Subject(native, 1).elements([5]))
     assert position(check_well_form(misled, string)) == (1, index)

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.curve.samples import TAU, multiple
+from tests.curve.samples import TAU, Subject
 
 
 @pytest.mark.parametrize(
@@ -16,5 +16,6 @@ from tests.curve.samples import TAU, multiple
     ids=["empty", "identities", "generators", "same ratio", "wrong sign", "three pairs"],
 )
 def test_a_product_is_one_when_its_exponents_cancel(any_backend, exponents):
-    pairs = [(multiple(1, a), multiple(2, b)) for a, b in exponents]
+    g1, g2 = Subject(any_backend, 1), Subject(any_backend, 2)
+    pairs = [(g1.multiple(a), g2.multiple(b)) for a, b in exponents]
     assert any_backend.pairing_check(pairs) == (sum(a * b for a, b in exponents) == 0)

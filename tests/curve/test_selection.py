@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.curve.samples import elements
+from tests.curve.samples import Subject
 from watchtower.curve import BACKEND_VARIABLE, available_backends, default_backend
 from watchtower.errors import InputError
 
@@ -52,15 +52,20 @@ def test_the_native_path_does_not_load_py_ecc():
 
 
 @pytest.mark.native
-def test_the_portable_engine_can_be_forced():
-    from watchtower.curve.native import NativeBackend
+def test_the_portable_engine_runs_anywhere_and_is_the_last_choice():
+    from watchtower.curve.native import NativeBackend, engine_names
 
-    assert NativeBackend(portable=True).engine.name == "portable"
+    assert engine_names()[-1] == NativeBackend(engine="portable").engine.name == "portable"
+    assert NativeBackend().engine.name == engine_names()[0]
+
+
+def test_every_backend_is_on_the_curve_asked_for(curve):
+    assert {backend.curve for backend in available_backends(curve)} == {curve}
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_a_forked_child_gets_workers_of_its_own(native):
-    run = elements(1, [1]) * 100
+    run = Subject(native, 1).elements([1]) * 100
     assert len(native.g1.decode(run)) == 100
     child = multiprocessing.get_context("fork").Process(
         target=native.g1.decode, args=[run], daemon=True

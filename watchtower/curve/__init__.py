@@ -42,7 +42,7 @@ def _native_backend(curve: Curve) -> Backend | None:
         from watchtower.curve.native import NativeBackend
     except ImportError:
         return None
-    return NativeBackend() if curve == BN254 else None
+    return NativeBackend(curve)
 
 
 @cache

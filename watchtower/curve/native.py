@@ -1,4 +1,4 @@
-"""The curve on the Rust extension, which works on all cores and releases the GIL."""
+"""The curves on the Rust extension, which works on all cores and releases the GIL."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -6,29 +6,34 @@ from typing import Final
 
 from watchtower.curve import _native
 from watchtower.curve.bn254 import BN254
-from watchtower.curve.definition import G1, G2
+from watchtower.curve.definition import G1, G2, Curve
 from watchtower.curve.hash_to_field import hash_to_fq2
 
-# Every step of a bisection in G1 pairs with the same two points of G2.
-_prepared: Final = lru_cache(maxsize=16)(_native.PreparedG2)
+
+def engine_names() -> list[str]:
+    """Those of `avx512ifma`, `avx2` and `portable` that this CPU can run, fastest first."""
+    return [engine.name for engine in _native.engines(BN254.name)]
 
 
 class NativeBackend:
-    """`Backend`, in Rust. `portable` keeps it off AVX-512 IFMA even where the CPU has that."""
+    """`Backend`, in Rust, on the named engine or else the fastest."""
 
     name: Final = "native"
-    curve: Final = BN254
 
-    def __init__(self, *, portable: bool = False) -> None:
-        self.engine: Final = _native.Engine(portable=portable)
+    def __init__(self, curve: Curve = BN254, engine: str | None = None) -> None:
+        engines = {each.name: each for each in _native.engines(curve.name)}
+        self.curve: Final = curve
+        self.engine: Final = engines[engine or next(iter(engines))]
         self.g1: Final = self.engine.g1
         self.g2: Final = self.engine.g2
+        # Every step of a bisection in G1 pairs with the same two points of G2.
+        self._prepared: Final = lru_cache(maxsize=16)(self.engine.prepare)
 
     def pairing_check(self, pairs: Sequence[tuple[G1, G2]], /) -> bool:
-        return self.engine.pairing_check([(a, _prepared(b)) for a, b in pairs])
+        return self.engine.pairing_check([(a, self._prepared(b)) for a, b in pairs])
 
     def hash_to_g2(self, message: bytes, tag: bytes, /) -> G2:
-        return _native.map_to_g2(*hash_to_fq2(self.curve, message, tag))
+        return self.engine.map_to_g2(*hash_to_fq2(self.curve, message, tag))
 
     def merkle_root(self, leaves: bytes, /) -> bytes:
         return _native.merkle_root(leaves)

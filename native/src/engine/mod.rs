@@ -1,43 +1,61 @@
-//! The heavy operations, compiled once for each instruction set.
+//! The heavy operations, compiled once for each curve and instruction set.
 
 #[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
 mod ifma;
-mod portable;
+#[cfg(target_arch = "x86_64")]
+mod limbs;
+pub mod portable;
+#[cfg(target_arch = "x86_64")]
+mod radix;
 
 use std::marker::PhantomData;
 
-use ark_bn254::{Fr, g1, g2};
+use ark_bls12_381::Bls12_381;
+use ark_bn254::Bn254;
 use ark_ec::short_weierstrass::Affine;
 
+use crate::curve::Curve;
 use crate::group::{self, Group};
 use crate::lanes::FqLanes;
 use crate::pairing::Pairing;
-use crate::scale;
 use crate::sums::{self, Coefficients};
+use crate::{fft, membership, multiply};
 
-pub struct Engine {
+pub struct Engine<C: Curve> {
     pub name: &'static str,
-    pub g1: &'static dyn Bulk<g1::Config>,
-    pub g2: &'static dyn Bulk<g2::Config>,
-    pub pairing: Pairing,
+    pub g1: &'static dyn Bulk<C::Group1>,
+    pub g2: &'static dyn Bulk<C::Group2>,
+    pub pairing: Pairing<C>,
 }
 
-impl Engine {
-    /// The engine that runs on any CPU.
-    pub fn portable() -> &'static Self {
-        const { &Self::on::<portable::Portable>("portable", Pairing::ARKWORKS) }
-    }
-
-    /// The fastest engine that this CPU can run.
-    pub fn fastest() -> &'static Self {
+/// The engines that this CPU can run, fastest first. The numbers are limbs, and bits in each.
+pub fn bn254() -> Vec<Engine<Bn254>> {
+    let engines = [
         #[cfg(target_arch = "x86_64")]
-        if let Some(engine) = ifma::detect() {
-            return engine;
-        }
-        Self::portable()
-    }
+        ifma::detect::<_, 5>(),
+        #[cfg(target_arch = "x86_64")]
+        avx2::detect::<_, 9, 29>(),
+        Some(portable::engine()),
+    ];
+    engines.into_iter().flatten().collect()
+}
 
-    const fn on<F: FqLanes>(name: &'static str, pairing: Pairing) -> Self {
+/// The same for BLS12-381.
+pub fn bls12_381() -> Vec<Engine<Bls12_381>> {
+    let engines = [
+        #[cfg(target_arch = "x86_64")]
+        ifma::detect::<_, 8>(),
+        #[cfg(target_arch = "x86_64")]
+        avx2::detect::<_, 14, 28>(),
+        Some(portable::engine()),
+    ];
+    engines.into_iter().flatten().collect()
+}
+
+impl<C: Curve> Engine<C> {
+    fn on<F: FqLanes<Scalar = C::Fq>>(name: &'static str, pairing: Pairing<C>) -> Self {
         Self {
             name,
             g1: &On::<F>(PhantomData),
@@ -49,28 +67,42 @@ impl Engine {
 
 /// Work on a run of one group's points.
 pub trait Bulk<G: Group>: Sync {
-    /// See [`group::decode`].
-    fn decode(&self, elements: &[u8]) -> Vec<Affine<G>>;
+    /// See [`group::read_elements`].
+    fn read_elements(&self, elements: &[u8]) -> Vec<Affine<G>>;
+
+    /// See [`membership::first_outsider`].
+    fn first_outsider(&self, points: &[Affine<G>]) -> Result<Option<usize>, getrandom::Error>;
 
     /// See [`sums::shifted_sums`].
     fn shifted_sums(&self, points: &[Affine<G>], coefficients: &Coefficients) -> [Affine<G>; 2];
 
-    /// See [`scale::scaled`].
-    fn scaled(&self, points: &[Affine<G>], first: Fr, ratio: Fr) -> Vec<u8>;
+    /// See [`multiply::multiply`].
+    fn multiply(&self, points: &mut [Affine<G>], scalars: &[G::ScalarField]);
+
+    /// See [`fft::butterflies`].
+    fn butterflies(&self, left: &mut [Affine<G>], right: &mut [Affine<G>]);
 }
 
 struct On<F>(PhantomData<F>);
 
-impl<G: Group, F: FqLanes> Bulk<G> for On<F> {
-    fn decode(&self, elements: &[u8]) -> Vec<Affine<G>> {
-        group::decode::<G, F>(elements)
+impl<G: Group, F: FqLanes<Scalar = G::Fq>> Bulk<G> for On<F> {
+    fn read_elements(&self, elements: &[u8]) -> Vec<Affine<G>> {
+        group::read_elements::<G, F>(elements)
+    }
+
+    fn first_outsider(&self, points: &[Affine<G>]) -> Result<Option<usize>, getrandom::Error> {
+        membership::first_outsider::<G, F>(points)
     }
 
     fn shifted_sums(&self, points: &[Affine<G>], coefficients: &Coefficients) -> [Affine<G>; 2] {
         sums::shifted_sums::<G, G::Lanes<F>>(points, coefficients)
     }
 
-    fn scaled(&self, points: &[Affine<G>], first: Fr, ratio: Fr) -> Vec<u8> {
-        scale::scaled::<G, G::Lanes<F>>(points, first, ratio)
+    fn multiply(&self, points: &mut [Affine<G>], scalars: &[G::ScalarField]) {
+        multiply::multiply::<G, G::Lanes<F>>(points, scalars);
+    }
+
+    fn butterflies(&self, left: &mut [Affine<G>], right: &mut [Affine<G>]) {
+        fft::butterflies::<G, G::Lanes<F>>(left, right);
     }
 }

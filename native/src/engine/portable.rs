@@ -3,15 +3,19 @@
 use std::array::from_fn;
 use std::ops::{Add, Mul, Neg, Sub};
 
-use ark_bn254::Fq;
-use ark_ff::{Field, Zero};
-
+use super::Engine;
+use crate::curve::{BaseField, Curve};
 use crate::lanes::{FqLanes, LANES, Lanes, Mask, invert_each, mask_where};
+use crate::pairing::Pairing;
+
+pub fn engine<C: Curve>() -> Engine<C> {
+    Engine::on::<Portable<C::Fq>>("portable", Pairing::ARKWORKS)
+}
 
 #[derive(Clone, Copy)]
-pub struct Portable([Fq; LANES]);
+pub struct Portable<Fq>([Fq; LANES]);
 
-impl Lanes for Portable {
+impl<Fq: BaseField> Lanes for Portable<Fq> {
     type Scalar = Fq;
 
     fn vectorize<R>(work: impl FnOnce() -> R) -> R {
@@ -52,7 +56,7 @@ impl Lanes for Portable {
     }
 }
 
-impl FqLanes for Portable {
+impl<Fq: BaseField> FqLanes for Portable<Fq> {
     fn sum_of_products(a: Self, b: Self, c: Self, d: Self) -> Self {
         Self(from_fn(|i| {
             Fq::sum_of_products(&[a.0[i], c.0[i]], &[b.0[i], d.0[i]])
@@ -60,7 +64,7 @@ impl FqLanes for Portable {
     }
 }
 
-impl Add for Portable {
+impl<Fq: BaseField> Add for Portable<Fq> {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
@@ -68,7 +72,7 @@ impl Add for Portable {
     }
 }
 
-impl Sub for Portable {
+impl<Fq: BaseField> Sub for Portable<Fq> {
     type Output = Self;
 
     fn sub(self, other: Self) -> Self {
@@ -76,7 +80,7 @@ impl Sub for Portable {
     }
 }
 
-impl Mul for Portable {
+impl<Fq: BaseField> Mul for Portable<Fq> {
     type Output = Self;
 
     fn mul(self, other: Self) -> Self {
@@ -84,7 +88,7 @@ impl Mul for Portable {
     }
 }
 
-impl Neg for Portable {
+impl<Fq: BaseField> Neg for Portable<Fq> {
     type Output = Self;
 
     fn neg(self) -> Self {

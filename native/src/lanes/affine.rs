@@ -6,7 +6,7 @@ use ark_ec::short_weierstrass::{Affine, SWCurveConfig};
 
 use super::{LANES, Lanes, Mask};
 
-/// The identity is (0, 0), as in arkworks. The curve and its twist both have odd order, so no
+/// The identity is (0, 0), as in arkworks. The curves and their twists all have odd order, so no
 /// other point has y = 0.
 #[derive(Clone, Copy)]
 pub struct AffineLanes<L> {
@@ -34,6 +34,11 @@ impl<L: Lanes> AffineLanes<L> {
     pub fn unpack<C: SWCurveConfig<BaseField = L::Scalar>>(self) -> [Affine<C>; LANES] {
         let (x, y) = (self.x.unpack(), self.y.unpack());
         from_fn(|lane| Affine::new_unchecked(x[lane], y[lane]))
+    }
+
+    /// Fills up to eight points.
+    pub fn unpack_into<C: SWCurveConfig<BaseField = L::Scalar>>(self, points: &mut [Affine<C>]) {
+        points.copy_from_slice(&self.unpack()[..points.len()]);
     }
 
     #[inline(always)]

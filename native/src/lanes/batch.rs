@@ -45,6 +45,11 @@ impl<L: Lanes> Batch<L> {
         &self.sums[index]
     }
 
+    /// Nothing may be pending.
+    pub fn into_sums(self) -> Vec<AffineLanes<L>> {
+        self.sums
+    }
+
     #[inline(always)]
     pub fn add(&mut self, index: usize, term: &AffineLanes<L>) {
         self.add_signed(index, term, false);

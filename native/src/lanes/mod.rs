@@ -7,8 +7,9 @@ pub mod quadratic;
 
 use std::ops::{Add, Mul, Neg, Sub};
 
-use ark_bn254::Fq;
 use ark_ff::{AdditiveGroup, Field};
+
+use crate::curve::BaseField;
 
 pub const LANES: usize = 8;
 
@@ -48,7 +49,6 @@ pub trait Lanes:
     fn assign(&mut self, lanes: Mask, other: &Self);
 
     /// Lane j takes lane `sources[j]` of the sixteen that `self` and `other` make together.
-    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     fn shuffle(&self, other: &Self, sources: &[usize; LANES]) -> Self;
 
     /// The inverse. No lane may be zero.
@@ -76,13 +76,13 @@ pub trait Lanes:
 }
 
 /// Eight elements of the base field: what an instruction set has to provide.
-pub trait FqLanes: Lanes<Scalar = Fq> {
+pub trait FqLanes: Lanes<Scalar: BaseField> {
     /// a·b + c·d, for the price of one reduction.
     fn sum_of_products(a: Self, b: Self, c: Self, d: Self) -> Self;
 }
 
 /// Inverts eight non-zero elements for the price of one, by Montgomery's trick.
-pub fn invert_each(mut values: [Fq; LANES]) -> [Fq; LANES] {
+pub fn invert_each<F: Field>(mut values: [F; LANES]) -> [F; LANES] {
     ark_ff::batch_inversion(&mut values);
     values
 }

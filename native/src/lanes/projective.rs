@@ -4,9 +4,12 @@
 //! they have no exceptional case, inside the order-q subgroup or outside it.
 
 use ark_ec::short_weierstrass::SWCurveConfig;
+use ark_ff::{BigInt, BigInteger};
 
-use super::Lanes;
 use super::affine::AffineLanes;
+use super::quadratic::Quadratic;
+use super::{FqLanes, Lanes};
+use crate::curve::Fq2;
 
 /// (x/z, y/z). The identity has z = 0.
 #[derive(Clone, Copy)]
@@ -20,6 +23,26 @@ impl<L: Lanes> ProjectiveLanes<L> {
     pub fn negated(self) -> Self {
         Self { y: -self.y, ..self }
     }
+}
+
+impl<F: FqLanes> ProjectiveLanes<Quadratic<F>> {
+    /// The twist's endomorphism ψ(x, y) = (a·x̄, b·ȳ).
+    pub fn psi(self, [a, b]: [Fq2<F::Scalar>; 2]) -> Self {
+        Self {
+            x: self.x.conjugate() * Quadratic::splat(a),
+            y: self.y.conjugate() * Quadratic::splat(b),
+            z: self.z.conjugate(),
+        }
+    }
+}
+
+/// A number from the top down, in digits that are zero or odd, and between ±2^(width - 1).
+pub fn signed_digits(number: u64, width: usize) -> Vec<i64> {
+    let mut digits = BigInt([number, 0])
+        .find_wnaf(width)
+        .expect("the width is from 2 to 63");
+    digits.reverse();
+    digits
 }
 
 /// The group law of one curve.
@@ -91,5 +114,25 @@ impl<L: Lanes> GroupLaw<L> {
                 }
             },
         )
+    }
+
+    /// The multiple by a number that is not zero, given in [`signed_digits`].
+    pub fn multiply(&self, point: &ProjectiveLanes<L>, digits: &[i64]) -> ProjectiveLanes<L> {
+        let entry = |digit: &i64| digit.unsigned_abs() as usize / 2;
+        let twice = self.double(point);
+        let mut odd_multiples = vec![*point];
+        for last in 0..digits.iter().map(entry).max().unwrap_or(0) {
+            odd_multiples.push(self.add(&odd_multiples[last], &twice));
+        }
+        let mut total = odd_multiples[entry(&digits[0])];
+        for digit in &digits[1..] {
+            total = self.double(&total);
+            match digit.signum() {
+                1 => total = self.add(&total, &odd_multiples[entry(digit)]),
+                -1 => total = self.add(&total, &odd_multiples[entry(digit)].negated()),
+                _ => {}
+            }
+        }
+        total
     }
 }

@@ -3,9 +3,8 @@
 use std::array::from_fn;
 use std::ops::{Add, Mul, Neg, Sub};
 
-use ark_bn254::Fq2;
-
 use super::{FqLanes, LANES, Lanes, Mask};
+use crate::curve::Fq2;
 
 #[derive(Clone, Copy)]
 pub struct Quadratic<F> {
@@ -26,20 +25,20 @@ impl<F: FqLanes> Quadratic<F> {
 }
 
 impl<F: FqLanes> Lanes for Quadratic<F> {
-    type Scalar = Fq2;
+    type Scalar = Fq2<F::Scalar>;
 
     #[inline(always)]
     fn vectorize<R>(work: impl FnOnce() -> R) -> R {
         F::vectorize(work)
     }
 
-    fn pack(values: [Fq2; LANES]) -> Self {
+    fn pack(values: [Self::Scalar; LANES]) -> Self {
         Self::new(F::pack(values.map(|v| v.c0)), F::pack(values.map(|v| v.c1)))
     }
 
-    fn unpack(self) -> [Fq2; LANES] {
+    fn unpack(self) -> [Self::Scalar; LANES] {
         let (real, imaginary) = (self.real.unpack(), self.imaginary.unpack());
-        from_fn(|lane| Fq2::new(real[lane], imaginary[lane]))
+        from_fn(|lane| Self::Scalar::new(real[lane], imaginary[lane]))
     }
 
     #[inline(always)]

@@ -1,28 +1,21 @@
 //! Products of pairings.
 
-#[cfg(target_arch = "x86_64")]
-mod fq12;
-#[cfg(target_arch = "x86_64")]
-pub mod wide;
-
 use std::sync::OnceLock;
 
-use ark_bn254::{Bn254, Fq12, G1Affine, G2Affine};
-use ark_ec::bn::G2Prepared;
-use ark_ec::pairing::{MillerLoopOutput, Pairing as _};
+use ark_ec::pairing::MillerLoopOutput;
 use ark_ff::One;
 use rayon::prelude::*;
 
-pub type Lines = G2Prepared<ark_bn254::Config>;
+use crate::curve::Curve;
 
 /// A point of G2 that keeps the lines of its Miller loop once it has needed them.
-pub struct Prepared {
-    point: G2Affine,
-    lines: OnceLock<Lines>,
+pub struct Prepared<C: Curve> {
+    point: C::G2Affine,
+    lines: OnceLock<C::G2Prepared>,
 }
 
-impl Prepared {
-    pub fn new(point: G2Affine) -> Self {
+impl<C: Curve> Prepared<C> {
+    pub fn new(point: C::G2Affine) -> Self {
         Self {
             point,
             lines: OnceLock::new(),
@@ -31,20 +24,20 @@ impl Prepared {
 }
 
 /// The two halves of the optimal ate pairing.
-pub struct Pairing {
-    miller_loop: fn(&G1Affine, &Lines) -> Fq12,
+pub struct Pairing<C: Curve> {
+    pub miller_loop: fn(&C::G1Affine, &C::G2Prepared) -> C::TargetField,
     /// `None` for zero, which no points of G1 and G2 lead to.
-    final_exponentiation: fn(Fq12) -> Option<Fq12>,
+    pub final_exponentiation: fn(C::TargetField) -> Option<C::TargetField>,
 }
 
-impl Pairing {
+impl<C: Curve> Pairing<C> {
     pub const ARKWORKS: Self = Self {
-        miller_loop: |point, lines| Bn254::miller_loop(point, lines.clone()).0,
-        final_exponentiation: |value| Some(Bn254::final_exponentiation(MillerLoopOutput(value))?.0),
+        miller_loop: |&point, lines| C::miller_loop(point, lines.clone()).0,
+        final_exponentiation: |value| Some(C::final_exponentiation(MillerLoopOutput(value))?.0),
     };
 
     /// Π e(A_i, B_i) = 1
-    pub fn product_is_one(&self, pairs: &[(G1Affine, &Prepared)]) -> bool {
+    pub fn product_is_one(&self, pairs: &[(C::G1Affine, &Prepared<C>)]) -> bool {
         // Separate loops repeat the squarings, but a verdict waits on latency, not on work.
         let product = pairs
             .par_iter()
@@ -56,16 +49,17 @@ impl Pairing {
 
 #[cfg(test)]
 mod tests {
-    use ark_bn254::Fr;
+    use ark_bn254::{Bn254, Config, Fq12, Fr, G1Affine, G2Affine};
+    use ark_ec::bn::G2Prepared;
     use ark_ec::{AffineRepr, CurveGroup};
     use ark_ff::{AdditiveGroup, Field};
 
     use super::*;
-    use crate::engine::Engine;
+    use crate::engine;
 
     #[test]
     fn both_halves_give_the_values_of_arkworks() {
-        let (ours, theirs) = (&Engine::fastest().pairing, &Pairing::ARKWORKS);
+        let (ours, theirs) = (&engine::bn254()[0].pairing, &Pairing::<Bn254>::ARKWORKS);
         let scalars = [0, 1, -1, 2]
             .map(Fr::from)
             .into_iter()
@@ -76,7 +70,7 @@ mod tests {
         {
             for lines in scalars
                 .clone()
-                .map(|s| Lines::from(G2Affine::generator() * s))
+                .map(|s| G2Prepared::<Config>::from(G2Affine::generator() * s))
             {
                 let value = (ours.miller_loop)(&a, &lines);
                 assert_eq!(value, (theirs.miller_loop)(&a, &lines));

@@ -4,22 +4,22 @@ use ark_bn254::{Fq2, G2Affine, G2Projective, g2};
 use ark_ec::bn::BnConfig;
 use ark_ec::short_weierstrass::SWCurveConfig;
 use ark_ec::{CurveGroup, PrimeGroup};
-use ark_ff::{AdditiveGroup, BigInt, BigInteger, Field, PrimeField, Zero};
+use ark_ff::{AdditiveGroup, BigInteger, Field, PrimeField, Zero};
+
+use crate::lanes::projective::signed_digits;
 
 /// The x from which the polynomials of the BN family give p and q.
 const SEED: u64 = ark_bn254::Config::X[0];
 
-/// ψ(x, y) = (`PSI_X`·x̄, `PSI_Y`·ȳ)
-pub const PSI_X: Fq2 = ark_bn254::Config::TWIST_MUL_BY_Q_X;
-pub const PSI_Y: Fq2 = ark_bn254::Config::TWIST_MUL_BY_Q_Y;
+/// ψ(x, y) = (`PSI[0]`·x̄, `PSI[1]`·ȳ)
+pub const PSI: [Fq2; 2] = [
+    ark_bn254::Config::TWIST_MUL_BY_Q_X,
+    ark_bn254::Config::TWIST_MUL_BY_Q_Y,
+];
 
 /// x from the top down, in digits that are zero or odd, and between ±8.
-pub fn seed_digits() -> impl Iterator<Item = i64> {
-    BigInt([SEED])
-        .find_wnaf(4)
-        .expect("4 is a valid width")
-        .into_iter()
-        .rev()
+pub fn seed_digits() -> Vec<i64> {
+    signed_digits(SEED, 4)
 }
 
 /// The second half of RFC 9380's `hash_to_curve`.
@@ -68,5 +68,5 @@ fn clear_cofactor(point: G2Projective) -> G2Projective {
 
 fn psi(point: G2Projective) -> G2Projective {
     let [x, y, z] = [point.x, point.y, point.z].map(|value| Fq2::new(value.c0, -value.c1));
-    G2Projective::new_unchecked(x * PSI_X, y * PSI_Y, z)
+    G2Projective::new_unchecked(x * PSI[0], y * PSI[1], z)
 }

@@ -4,27 +4,27 @@
 //! a faster single pairing helps. The lines still come from arkworks, and so does every value that
 //! the tests compare with.
 
-use ark_bn254::{Config, Fq2, Fq12, G1Affine};
+use ark_bn254::{Bn254, Config, Fq, Fq2, Fq12, G1Affine};
 use ark_ec::AffineRepr;
-use ark_ec::bn::BnConfig;
+use ark_ec::bn::{BnConfig, G2Prepared};
 use ark_ff::{AdditiveGroup, Field};
 
 use super::fq12::{Multiplier, Wide, pack, unpack};
-use super::{Lines, Pairing};
+use super::twist::seed_digits;
 use crate::lanes::{FqLanes, LANES, Lanes};
-use crate::twist::seed_digits;
+use crate::pairing::Pairing;
 
 /// The powers of w that a line has.
 const LINE_POWERS: [usize; 3] = [0, 1, 3];
 
-pub const fn pairing<F: FqLanes>() -> Pairing {
+pub const fn pairing<F: FqLanes<Scalar = Fq>>() -> Pairing<Bn254> {
     Pairing {
         miller_loop: miller_loop::<F>,
         final_exponentiation: final_exponentiation::<F>,
     }
 }
 
-fn miller_loop<F: FqLanes>(point: &G1Affine, lines: &Lines) -> Fq12 {
+fn miller_loop<F: FqLanes<Scalar = Fq>>(point: &G1Affine, lines: &G2Prepared<Config>) -> Fq12 {
     let Some((x, y)) = point.xy().filter(|_| !lines.infinity) else {
         return Fq12::ONE;
     };
@@ -49,7 +49,7 @@ fn miller_loop<F: FqLanes>(point: &G1Affine, lines: &Lines) -> Fq12 {
     unpack(lines.fold(value, times_line))
 }
 
-fn line<F: FqLanes>(coefficients: [Fq2; 3]) -> Wide<F> {
+fn line<F: FqLanes<Scalar = Fq>>(coefficients: [Fq2; 3]) -> Wide<F> {
     let mut lanes = [Fq2::ZERO; LANES];
     for (power, coefficient) in LINE_POWERS.into_iter().zip(coefficients) {
         lanes[power] = coefficient;
@@ -58,7 +58,7 @@ fn line<F: FqLanes>(coefficients: [Fq2; 3]) -> Wide<F> {
 }
 
 /// Raises to a multiple of (p¹² - 1) / q that is prime to q, after Fuentes-Castañeda et al.
-fn final_exponentiation<F: FqLanes>(value: Fq12) -> Option<Fq12> {
+fn final_exponentiation<F: FqLanes<Scalar = Fq>>(value: Fq12) -> Option<Fq12> {
     // From this power p⁶ - 1 on, the conjugate is the inverse.
     let unitary = conjugate(value) * value.inverse()?;
     let f = unitary.frobenius_map(2) * unitary;
@@ -86,7 +86,7 @@ fn conjugate(value: Fq12) -> Fq12 {
 }
 
 /// value^x, for a value whose conjugate is its inverse.
-fn raise_to_seed<F: FqLanes>(value: Fq12) -> Fq12 {
+fn raise_to_seed<F: FqLanes<Scalar = Fq>>(value: Fq12) -> Fq12 {
     const ODD_POWERS_OF_W: u8 = 0b10_1010;
     let field = Multiplier::<F>::new();
     let mut odd_powers = [pack(value); 4];

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use ark_bn254::{Fq2, Fq6, Fq6Config, Fq12};
+use ark_bn254::{Fq, Fq2, Fq6, Fq6Config, Fq12};
 use ark_ff::{AdditiveGroup, Fp6Config};
 
 use crate::lanes::quadratic::Quadratic;
@@ -13,7 +13,7 @@ const DEGREE: usize = 6;
 /// The lanes past the sixth mean nothing.
 pub type Wide<F> = Quadratic<F>;
 
-pub fn pack<F: FqLanes>(Fq12 { c0: even, c1: odd }: Fq12) -> Wide<F> {
+pub fn pack<F: FqLanes<Scalar = Fq>>(Fq12 { c0: even, c1: odd }: Fq12) -> Wide<F> {
     Wide::pack([
         even.c0,
         odd.c0,
@@ -26,7 +26,7 @@ pub fn pack<F: FqLanes>(Fq12 { c0: even, c1: odd }: Fq12) -> Wide<F> {
     ])
 }
 
-pub fn unpack<F: FqLanes>(value: Wide<F>) -> Fq12 {
+pub fn unpack<F: FqLanes<Scalar = Fq>>(value: Wide<F>) -> Fq12 {
     let c = value.unpack();
     Fq12::new(Fq6::new(c[0], c[2], c[4]), Fq6::new(c[1], c[3], c[5]))
 }
@@ -35,7 +35,7 @@ pub struct Multiplier<F> {
     xi: Wide<F>,
 }
 
-impl<F: FqLanes> Multiplier<F> {
+impl<F: FqLanes<Scalar = Fq>> Multiplier<F> {
     pub fn new() -> Self {
         Self {
             xi: Wide::splat(Fq6Config::NONRESIDUE),

@@ -1,5 +1,5 @@
-//! first·ratio^i·X_i for a whole run, with all the multiplications of a task advancing in step so
-//! that they share inversions.
+//! Each point of a run times its own scalar, with all the multiplications of a task advancing in
+//! step so that they share inversions.
 //!
 //! Each scalar is split as k_0 + λ·k_1 (Gallant, Lambert and Vanstone), which halves the
 //! doublings: λ·(x, y) is (ω·x, y).
@@ -7,8 +7,8 @@
 use std::array::from_fn;
 use std::iter::successors;
 
-use ark_bn254::Fr;
-use ark_ec::short_weierstrass::Affine;
+use ark_ec::short_weierstrass::{Affine, Projective};
+use ark_ec::{CurveGroup, VariableBaseMSM};
 use ark_ff::{Field, PrimeField};
 use rayon::prelude::*;
 
@@ -27,32 +27,44 @@ const ODD_MULTIPLES: usize = 1 << (WINDOW_BITS - 1);
 /// P, 3P, 5P, ...
 type Table<L> = [AffineLanes<L>; ODD_MULTIPLES];
 
-/// The elements that encode first·ratio^i·X_i.
-pub fn scaled<G: Group, L: Lanes<Scalar = G::BaseField>>(
-    points: &[Affine<G>],
-    first: Fr,
-    ratio: Fr,
-) -> Vec<u8> {
+/// first, first·ratio, first·ratio², ...
+pub fn powers<F: Field>(first: F, ratio: F, count: usize) -> Vec<F> {
+    successors(Some(first), |power| Some(*power * ratio))
+        .take(count)
+        .collect()
+}
+
+/// Replaces X_i, which is in the subgroup, by scalars_i·X_i.
+pub fn multiply<G: Group, L: Lanes<Scalar = G::BaseField>>(
+    points: &mut [Affine<G>],
+    scalars: &[G::ScalarField],
+) {
+    let threads = rayon::current_num_threads();
+    let tasks = points
+        .len()
+        .div_ceil(MAX_POINTS_PER_TASK)
+        .next_multiple_of(threads);
     let per_task = points
         .len()
-        .div_ceil(rayon::current_num_threads())
+        .div_ceil(tasks.max(1))
         .next_multiple_of(LANES)
-        .clamp(LANES, MAX_POINTS_PER_TASK);
-    let mut elements = vec![0; points.len() * G::ELEMENT_BYTES];
-    elements
-        .par_chunks_mut(per_task * G::ELEMENT_BYTES)
-        .zip(points.par_chunks(per_task))
-        .enumerate()
+        .max(LANES);
+    points
+        .par_chunks_mut(per_task)
+        .zip(scalars.par_chunks(per_task))
         .with_max_len(1)
-        .for_each(|(task, (elements, points))| {
-            let start = first * ratio.pow([(task * per_task) as u64]);
-            let scalars = successors(Some(start), |scalar| Some(*scalar * ratio));
-            let products = multiply::<G, L>(points, scalars);
-            for (element, product) in elements.chunks_mut(G::ELEMENT_BYTES).zip(products) {
-                G::encode(&product, element);
-            }
-        });
-    elements
+        .for_each(|(points, scalars)| multiply_in_step::<G, L>(points, scalars));
+}
+
+/// Σ scalars_i·X_i, by arkworks on each core's share.
+pub fn weighted_sum<G: Group>(points: &[Affine<G>], scalars: &[G::ScalarField]) -> Affine<G> {
+    let share = points.len().div_ceil(rayon::current_num_threads()).max(1);
+    points
+        .par_chunks(share)
+        .zip(scalars.par_chunks(share))
+        .map(|(points, scalars)| Projective::msm_unchecked(points, scalars))
+        .sum::<Projective<G>>()
+        .into_affine()
 }
 
 /// One of k_0 and k_1.
@@ -70,9 +82,9 @@ struct Digit {
 }
 
 impl Half {
-    fn split<G: Group>(scalar: Fr) -> [Self; 2] {
+    fn split<G: Group>(scalar: G::ScalarField) -> [Self; 2] {
         <[_; 2]>::from(G::scalar_decomposition(scalar)).map(|(positive, magnitude)| {
-            let [low, high, 0, 0] = magnitude.into_bigint().0 else {
+            let [low, high, 0, 0] = *magnitude.into_bigint().as_ref() else {
                 unreachable!("a half is at most the sum of two basis entries, so below 2^128")
             };
             Self {
@@ -105,12 +117,15 @@ impl Half {
     }
 }
 
-fn multiply<G: Group, L: Lanes<Scalar = G::BaseField>>(
-    points: &[Affine<G>],
-    scalars: impl Iterator<Item = Fr>,
-) -> impl Iterator<Item = Affine<G>> {
+fn multiply_in_step<G: Group, L: Lanes<Scalar = G::BaseField>>(
+    points: &mut [Affine<G>],
+    scalars: &[G::ScalarField],
+) {
     let tables = tables(points.chunks(LANES).map(AffineLanes::<L>::pack).collect());
     let halves: Vec<_> = scalars
+        .iter()
+        .copied()
+        .cycle()
         .take(tables.len() * LANES)
         .map(Half::split::<G>)
         .collect();
@@ -148,7 +163,9 @@ fn multiply<G: Group, L: Lanes<Scalar = G::BaseField>>(
         }
     }
     add_digits(&mut batch, &Half::correction);
-    (0..tables.len()).flat_map(move |index| batch.get(index).unpack())
+    for (index, points) in points.chunks_mut(LANES).enumerate() {
+        batch.get(index).unpack_into(points);
+    }
 }
 
 fn tables<L: Lanes>(points: Vec<AffineLanes<L>>) -> Vec<Table<L>> {
