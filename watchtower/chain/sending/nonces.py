@@ -1,4 +1,4 @@
-"""One nonce's life: every transaction signed with it, and how it ended."""
+"""One nonce's life, as it is stored: every transaction signed with it, and how it ended."""
 
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -7,7 +7,7 @@ from eth_typing import ChecksumAddress
 
 from watchtower.chain.records import Receipt
 from watchtower.chain.sending.calls import Call as Call
-from watchtower.chain.sending.fees import Fees
+from watchtower.chain.sending.fees import GAS_PER_BLOB, Fees
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,16 +18,22 @@ class Attempt:
     fees: Fees
     gas: int
     cancels: bool
+    blobs: int = 0
+
+    @property
+    def most_wei(self) -> int:
+        return self.gas * self.fees.cap_wei + self.blobs * GAS_PER_BLOB * self.fees.blob_cap_wei
 
 
 @dataclass(slots=True)
 class Submission:
     """Pending, then ended once its nonce is used, then settled once that is confirmed.
 
-    A reorg takes an ended submission back to pending. One that ends with no receipt lost its
+    A reorg takes an ended submission back to pending. One that settles with no receipt lost its
     nonce to a transaction that was signed elsewhere.
 
-    Its fields are part of the stored format of the daemon's state, and of the operator's.
+    Only the `Ledger` changes it, and its times are on the ledger's clock. Its fields are part of
+    the stored format of the daemon's state, and of the operator's.
     """
 
     account: ChecksumAddress
@@ -37,7 +43,7 @@ class Submission:
     created_at: float
     attempts: list[Attempt] = field(default_factory=list)
     raw: bytes = field(default=b"", repr=False)
-    """The last attempt, as it is broadcast."""
+    """The last attempt, signed, without its blobs."""
     signed_at: float = 0
     ended_block: int | None = None
     ended_at: float = 0
@@ -65,11 +71,17 @@ class Submission:
         return self.receipt is not None and self.receipt.succeeded and not self.cancelled
 
     @property
+    def ran_out_of_gas(self) -> bool:
+        """A call that fails for want of gas may still hand back a 64th at each level."""
+        receipt = self.receipt
+        return bool(receipt and not receipt.succeeded and receipt.gas_used > self.gas * 15 // 16)
+
+    @property
     def cost_wei(self) -> int:
-        """What it cost or, until that is known, the most that it can."""
+        """Its fees or, until they are known, the most that they can be."""
         if self.receipt:
             return self.receipt.cost_wei
-        return max((each.gas * each.fees.cap_wei for each in self.attempts), default=0)
+        return max((each.most_wei for each in self.attempts), default=0)
 
 
 class Journal(Protocol):

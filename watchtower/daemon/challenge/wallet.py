@@ -2,15 +2,20 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Final
 
 import structlog
+from eth_typing import ChecksumAddress
 
 from watchtower.chain.records import to_hex
+from watchtower.chain.rpc.errors import NoMajority
 from watchtower.chain.rpc.node import Node
+from watchtower.chain.rpc.pool import Pool
 from watchtower.chain.sending.fees import format_ether, market_fees
 from watchtower.chain.sending.nonces import Submission
 from watchtower.chain.sending.posting import PROOF_GAS_LIMIT
+from watchtower.chain.sending.readings import Quote, read_quote
 from watchtower.chain.sending.sender import Sender
 from watchtower.daemon.alerts.conditions import Alerts, Kind
 from watchtower.daemon.challenge.challenger import Challenger
@@ -25,7 +30,29 @@ _POLLS_BETWEEN_BALANCES: Final = 30
 async def proof_price_wei(node: Node) -> int:
     """What the account must hold to send one proof at the going price."""
     base_fee_wei = (await node.block()).base_fee_wei
-    return PROOF_GAS_LIMIT * max(1, market_fees(base_fee_wei, await node.gas_price_wei()).cap_wei)
+    return PROOF_GAS_LIMIT * max(1, (base_fee_wei or 0) + await node.gas_price_wei())
+
+
+@dataclass(frozen=True, slots=True)
+class Funds:
+    balance_wei: int
+    proof_wei: int
+    """What the account must hold to send one proof at the going price."""
+
+    @classmethod
+    def of(cls, quote: Quote, proof_gas: int) -> "Funds":
+        """Of two medians, the gloomier: only a majority can reassure."""
+        if quote.balance_wei is None:
+            raise NoMajority("too few endpoints gave the account's balance")
+        return cls(quote.balance_wei.low, proof_gas * market_fees(quote.dear).cap_wei)
+
+    @property
+    def proofs(self) -> int:
+        return self.balance_wei // self.proof_wei
+
+
+async def read_funds(pool: Pool, address: ChecksumAddress, proof_gas: int) -> Funds:
+    return Funds.of(await read_quote(pool, address, patient=True), proof_gas)
 
 
 class Wallet:
