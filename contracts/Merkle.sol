@@ -9,7 +9,7 @@ library Merkle {
     function rootOfWords(bytes calldata leaves) internal pure returns (bytes32) {
         if (leaves.length < 0x400) {
             bytes memory copy = leaves;
-            return _fold(copy);
+            return fold(copy);
         }
         bytes memory roots = new bytes(leaves.length / 32);
         assembly ("memory-safe") {
@@ -57,12 +57,12 @@ library Merkle {
                 mstore(out, keccak256(work, 0x40))
             }
         }
-        return _fold(roots);
+        return fold(roots);
     }
 
     /// @dev The root over `first` and then the words of `rest`.
     function rootOfRoots(bytes32 first, bytes32[] calldata rest) internal pure returns (bytes32) {
-        return _fold(abi.encodePacked(first, rest));
+        return fold(abi.encodePacked(first, rest));
     }
 
     /// @dev The root over the hashes of 128-byte elements, padded with zero words to 2^depth leaves.
@@ -75,7 +75,7 @@ library Merkle {
                 mstore(add(add(leaves, 0x20), shr(2, done)), keccak256(work, 0x80))
             }
         }
-        return _fold(leaves);
+        return fold(leaves);
     }
 
     /// @dev The root that `path` leads to from the leaf at `position`, counted from 0.
@@ -100,7 +100,7 @@ library Merkle {
     }
 
     /// @dev The root over the words of `nodes`, which it overwrites.
-    function _fold(bytes memory nodes) private pure returns (bytes32 root) {
+    function fold(bytes memory nodes) internal pure returns (bytes32 root) {
         assembly ("memory-safe") {
             let start := add(nodes, 0x20)
             for { let size := shr(1, mload(nodes)) } gt(size, 0x1f) { size := shr(1, size) } {
