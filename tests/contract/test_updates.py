@@ -8,6 +8,7 @@ from tests.harness import BACKEND, ROOT, unhex
 from tests.harness.ceremony import Ceremony, commitment_of
 from tests.harness.faults import OUTSIDE_SUBGROUP, well_formed
 from watchtower.chain.ceremony import abi
+from watchtower.chain.ceremony.artifacts import Artifact
 from watchtower.chain.sending.posting import split_update
 from watchtower.curve.bn254 import (
     FIELD_MODULUS,
@@ -51,7 +52,7 @@ def test_the_shipped_artifact_is_what_the_source_compiles_to():
     ],
 )
 def test_a_shape_out_of_range_is_refused(devnet, shape):
-    assert devnet.refusal(None, abi.encode_deployment(*shape)) == "InvalidShape"
+    assert devnet.refusal(None, Artifact("LitePoT").encode_deployment(*shape)) == "InvalidShape"
 
 
 def test_a_new_ceremony_has_round_zero_only(devnet):

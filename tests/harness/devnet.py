@@ -5,6 +5,7 @@ from eth_account import Account
 
 from tests.harness import eventually, http, unhex
 from watchtower.chain.ceremony import abi
+from watchtower.protocol import kzg
 
 
 class RpcError(Exception):
@@ -24,6 +25,8 @@ class Devnet:
         self.url = url
         self.accounts = self.rpc("eth_accounts")
         self.chain_id = int(self.rpc("eth_chainId"), 16)
+        self.blobs = {}
+        """Every blob that was sent from here, by its versioned hash."""
 
     def rpc(self, method, *params):
         message = {"jsonrpc": "2.0", "id": 1, "method": method, "params": params}
@@ -32,23 +35,44 @@ class Devnet:
             raise RpcError(reply["error"])
         return reply["result"]
 
-    def _fields(self, to, data, sender, gas):
-        fields = {"from": sender or self.accounts[0], "to": to, "data": f"0x{data.hex()}"}
-        return fields | ({"gas": hex(gas)} if gas else {})
+    def _fields(self, to, data, sender, gas, value=0, blobs=(), **others):
+        fields = {"from": sender or self.accounts[0], "to": to, "data": f"0x{data.hex()}"} | others
+        if gas:
+            fields["gas"] = hex(gas)
+        if value:
+            fields["value"] = value if isinstance(value, str) else hex(value)
+        if blobs:
+            hashes = map(kzg.versioned_hash, kzg.commitments(blobs))
+            fields |= {"blobVersionedHashes": _hexes(hashes), "maxFeePerBlobGas": hex(10**10)}
+        return fields
 
-    def call(self, to, data, sender=None, gas=None):
-        return unhex(self.rpc("eth_call", self._fields(to, data, sender, gas), "latest"))
+    def _sidecar(self, sender, blobs):
+        """Cell proofs are slow to make, and anvil reads none from an account that it impersonates."""
+        self.rpc("anvil_impersonateAccount", sender)
+        commitments = kzg.commitments(blobs)
+        self.blobs.update(zip(map(kzg.versioned_hash, commitments), blobs, strict=True))
+        return {
+            "blobs": _hexes(blobs),
+            "commitments": _hexes(commitments),
+            "cellProofs": _hexes(commitments) * 128,
+        }
 
-    def refusal(self, to, data, sender=None, gas=None):
+    def call(self, to, data, sender=None, gas=None, **options):
+        return unhex(self.rpc("eth_call", self._fields(to, data, sender, gas, **options), "latest"))
+
+    def refusal(self, to, data, sender=None, gas=None, **options):
         """The name of the contract's error, or the node's words, or None if the call succeeds."""
         try:
-            self.call(to, data, sender, gas)
+            self.call(to, data, sender, gas, **options)
         except RpcError as error:
             return error.reason or str(error)
         return None
 
-    def submit(self, to, data, sender=None, gas=None, **fields):
-        return self.rpc("eth_sendTransaction", self._fields(to, data, sender, gas) | fields)
+    def submit(self, to, data, sender=None, gas=None, blobs=(), **options):
+        """`options` are `value`, in wei, and other fields as the node takes them."""
+        fields = self._fields(to, data, sender, gas, blobs=blobs, **options)
+        sidecar = self._sidecar(fields["from"], blobs) if blobs else {}
+        return self.rpc("eth_sendTransaction", fields | sidecar)
 
     def receipt(self, transaction):
         def fetch():
@@ -57,10 +81,10 @@ class Devnet:
 
         return eventually(fetch)
 
-    def send(self, to, data, sender=None, gas=None, **fields):
-        receipt = self.receipt(self.submit(to, data, sender, gas, **fields))
+    def send(self, to, data, sender=None, gas=None, value=0, blobs=(), **fields):
+        receipt = self.receipt(self.submit(to, data, sender, gas, blobs, value=value, **fields))
         if receipt["status"] != "0x1":
-            raise Reverted(self.refusal(to, data, sender))
+            raise Reverted(self.refusal(to, data, sender, value=value, blobs=blobs))
         return receipt
 
     def funded_account(self, ether=10):
@@ -70,6 +94,17 @@ class Devnet:
 
     def fund(self, address, ether):
         self.rpc("anvil_setBalance", address, hex(int(ether * 10**18)))
+
+    def balance(self, address):
+        return int(self.rpc("eth_getBalance", address, "latest"), 16)
+
+    def now(self):
+        """The last block's timestamp."""
+        return int(self.rpc("eth_getBlockByNumber", "latest", False)["timestamp"], 16)
+
+    def pass_time(self, seconds):
+        """Mine a block this long after the last. The chain's clock runs on from there."""
+        self.rpc("evm_mine", self.now() + seconds)
 
     def height(self):
         return int(self.rpc("eth_blockNumber"), 16)
@@ -104,6 +139,10 @@ class Devnet:
             if sender.lower() == address.lower()
             for transaction in by_nonce.values()
         ]
+
+
+def _hexes(items):
+    return [f"0x{item.hex()}" for item in items]
 
 
 def gas_used(*receipts):

@@ -98,7 +98,10 @@ class _Blobs(Carrier):
     def witnesses(self, elements: Sequence[tuple[bytes, slice]]) -> list[bytes]:
         blobs = [split(chunk, BLOB_BYTES)[span.start // BLOB_BYTES] for chunk, span in elements]
         words = [
-            [(blob, at % BLOB_BYTES // WORD_BYTES) for at in range(span.start, span.stop, WORD_BYTES)]
+            [
+                (blob, at % BLOB_BYTES // WORD_BYTES)
+                for at in range(span.start, span.stop, WORD_BYTES)
+            ]
             for blob, (_, span) in zip(blobs, elements, strict=True)
         ]
         # One request for all of them keeps every core busy.

@@ -39,7 +39,9 @@ def prove_fraud(
         raise InputError(f"the string has no element ({group}, {index})")
     tree = Tree(backend, string, shape)
     if group == 2:
-        return FraudProof(2, index, tree.open_g2(index), tree.open_g2(index - 1), *tree.open_g1([1]))
+        return FraudProof(
+            2, index, tree.open_g2(index), tree.open_g2(index - 1), *tree.open_g1([1])
+        )
     if index > string.n:
         return FraudProof(1, index, tree.open_g1([index])[0], _UNREAD, _UNREAD)
     element, *previous = tree.open_g1([index, index - 1] if index > 1 else [index])

@@ -115,7 +115,9 @@ class Kind(ABC):
         return Posting(
             chunks={
                 root: Payload(encode_call("publishChunk", points), blobs)
-                for root, (points, blobs) in zip(split(later_roots, WORD_BYTES), packed, strict=True)
+                for root, (points, blobs) in zip(
+                    split(later_roots, WORD_BYTES), packed, strict=True
+                )
             },
             update=Payload(self.encode_update(call), head_blobs),
             commitment=commit_to_roots(backend, tree.chunk_roots, g2),
@@ -246,7 +248,9 @@ def kind_for(terms: Terms | None) -> Kind:
 def kind_of(round_zero: bytes) -> Kind | None:
     """The kind of contract that answers `rounds(0)` so. It need not be built from our source."""
     for kind, curve in [(PLAIN, BN254), *((BONDED, curve) for curve in _BONDED)]:
-        if kind.decode_round(round_zero, curve) == StoredRound(bytes(WORD_BYTES), curve.g1_generator):
+        if kind.decode_round(round_zero, curve) == StoredRound(
+            bytes(WORD_BYTES), curve.g1_generator
+        ):
             return kind
     return None
 
