@@ -47,7 +47,7 @@ class Devnet:
         return fields
 
     def _sidecar(self, sender, blobs):
-        """Cell proofs are slow to make, and anvil reads none from an account that it impersonates."""
+        """Cell proofs are slow to make, and anvil checks none for an impersonated account."""
         self.rpc("anvil_impersonateAccount", sender)
         commitments = kzg.commitments(blobs)
         self.blobs.update(zip(map(kzg.versioned_hash, commitments), blobs, strict=True))

@@ -39,7 +39,7 @@ class Carrier(ABC):
 
     @abstractmethod
     def leaves(self, points: bytes, versioned_hashes: Sequence[bytes]) -> bytes:
-        """The words under a chunk's root, given the call's argument and the transaction's hashes."""
+        """The words under a chunk's root, from the call's argument and the blobs' hashes."""
 
     @abstractmethod
     def leaf_span(self, element: slice) -> slice:

@@ -80,7 +80,7 @@ class String:
 
 @dataclass(frozen=True, slots=True)
 class Shape:
-    """How a ceremony's strings are laid out and committed. The plain contract takes fewer shapes."""
+    """How a ceremony's strings are laid out and committed. The plain contract is stricter."""
 
     n: int
     k: int
