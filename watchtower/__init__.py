@@ -4,6 +4,8 @@ The names in `__all__` are the whole public Python API. Every submodule is priva
 """
 
 from watchtower.curve import default_backend
+from watchtower.curve.bls12_381 import BLS12_381
+from watchtower.curve.bn254 import BN254
 from watchtower.errors import WatchtowerError
 from watchtower.protocol.check import Fault, Verdict, check_well_form
 from watchtower.protocol.commitment import Opening
@@ -11,6 +13,8 @@ from watchtower.protocol.fraud import FraudProof, prove_fraud
 from watchtower.protocol.string import String
 
 __all__ = [
+    "BLS12_381",
+    "BN254",
     "Fault",
     "FraudProof",
     "Opening",

@@ -7,6 +7,7 @@ from eth_account import Account
 from tests.harness import BACKEND, ROOT, unhex
 from tests.harness.ceremony import Ceremony, commitment_of
 from tests.harness.faults import OUTSIDE_SUBGROUP, well_formed
+from tests.harness.solidity import forwarder
 from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.artifacts import Artifact
 from watchtower.chain.sending.posting import split_update
@@ -25,11 +26,6 @@ from watchtower.protocol.contribution import public_key, seed
 from watchtower.protocol.update import Signatures, Update
 
 DAY = 24 * 60 * 60
-
-
-def forwarder(target):
-    """Code that calls `target` with its own calldata, and passes on the revert."""
-    return f"0x365f5f375f5f365f5f73{target[2:]}5af13d5f5f3e602a573d5ffd5b00"
 
 
 def test_the_shipped_artifact_is_what_the_source_compiles_to():

@@ -16,7 +16,9 @@ from watchtower.curve.bn254 import G1_GENERATOR
 from watchtower.formats.export import export_pieces
 from watchtower.formats.transcript import transcript_member
 from watchtower.protocol.check import check_well_form
+from watchtower.protocol.string import Shape
 from watchtower.protocol.transcript import Step
+from watchtower.support.codec import Codec
 from watchtower.support.files import replacing
 
 
@@ -40,7 +42,7 @@ async def status(target: Target, as_json: bool) -> None:
             "address": contract.address,
             "chain_id": contract.pool.chain_id,
             "block": head.number,
-            **dataclasses.asdict(shape),
+            **Codec(Shape).dump(shape),
             "round_count": len(findings),
             "well_formed_through": sound,
             "rounds": [

@@ -40,10 +40,13 @@ def same_ratio(backend: Backend, g1: tuple[G1, G1], g2: tuple[G2, G2]) -> bool:
 
 
 def check_well_form(backend: Backend, string: String) -> Verdict:
-    """Judge a string that is held in memory."""
-    return check_blocks(
+    """Judge a string that is held in memory. Its padding comes after P_n, and before Q_2."""
+    verdict = check_blocks(
         backend, string.element(2, 1), _blocks(string, 1), _blocks(string, 2, skip=1)
     )
+    if (index := string.first_stray) and (verdict.fault is None or verdict.fault.group == 2):
+        return Verdict(Fault(1, index, f"the padding at P_{index} is not zero"), degenerate=False)
+    return verdict
 
 
 def check_blocks(

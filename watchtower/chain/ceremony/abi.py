@@ -92,6 +92,10 @@ class Kind(ABC):
         """Whether this is the shipped runtime code, but for the shape and the terms."""
 
     @abstractmethod
+    def proof_gas(self, shape: Shape) -> int:
+        """A gas limit above the dearest proof at Osaka's prices. A fork may need more."""
+
+    @abstractmethod
     def encode_deployment(self, shape: Shape, terms: Terms | None) -> bytes: ...
 
     @abstractmethod
@@ -150,6 +154,9 @@ class _Plain(Kind):
     def is_our_code(self, code: bytes) -> bool:
         return _PLAIN.matches(code)
 
+    def proof_gas(self, shape: Shape) -> int:
+        return 400_000
+
     def encode_deployment(self, shape: Shape, terms: Terms | None) -> bytes:
         if terms or (shape.curve, shape.carrier) != (BN254, CALLDATA):
             raise InputError("the plain contract takes no bond, no blobs and no curve but bn254")
@@ -202,6 +209,9 @@ class _Bonded(Kind):
 
     def is_our_code(self, code: bytes) -> bool:
         return any(artifact.matches(code) for artifact in _BONDED.values())
+
+    def proof_gas(self, shape: Shape) -> int:
+        return 450_000 if shape.curve == BN254 else 650_000
 
     def encode_deployment(self, shape: Shape, terms: Terms | None) -> bytes:
         terms = terms or Terms()

@@ -16,7 +16,11 @@ from watchtower.daemon.report.health import Monitor
 from watchtower.daemon.store.records import Fraud, Round, Standing
 from watchtower.daemon.watch.heads import Endpoint
 from watchtower.daemon.watcher import Shared, Watcher
+from watchtower.protocol.string import Shape
+from watchtower.support.codec import Codec
 from watchtower.support.redact import redact
+
+_SHAPE: Final = Codec(Shape)
 
 Json = dict[str, Any]
 
@@ -62,7 +66,7 @@ class Status:
         return {
             "name": watcher.name,
             "address": view.contract.address,
-            **dataclasses.asdict(view.contract.shape),
+            **_SHAPE.dump(view.contract.shape),
             "confirmations": view.confirmations,
             "block": view.block.number if view.block else None,
             "lag_blocks": max(0, pin.block.number - view.block.number)
