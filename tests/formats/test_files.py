@@ -8,10 +8,10 @@ import pytest
 from tests.harness import BACKEND
 from tests.harness.faults import damage, well_formed
 from tests.harness.ptau import assemble, sections_of
-from watchtower.curve.bn254 import FIELD_MODULUS
+from watchtower.curve.bn254 import BN254, FIELD_MODULUS
 from watchtower.errors import InputError
 from watchtower.formats import detect, source
-from watchtower.formats.detect import open_string
+from watchtower.formats.detect import open_strings
 from watchtower.formats.export import export_pieces
 from watchtower.protocol.commitment import commit
 from watchtower.protocol.string import String
@@ -27,7 +27,7 @@ EXPORT = b"".join(export_pieces(EXPORTED, {"commitment": f"0x{commit(BACKEND, EX
 def judge(tmp_path):
     def write_and_judge(content):
         (tmp_path / "powers_28.ptau").write_bytes(content)
-        with open_string(tmp_path / "powers_28.ptau", BACKEND) as file:
+        with open_strings(tmp_path / "powers_28.ptau") as [file]:
             verdict = file.check(BACKEND)
             fault = verdict.fault and (verdict.fault.group, verdict.fault.index)
             return (file.n, file.k, fault, verdict.degenerate), file.warnings
@@ -103,6 +103,13 @@ def test_a_wrong_point_is_found(judge, content, fault):
         (gzip.compress(WHOLE), "gzip"),
         (b"zkey" + WHOLE[4:], "proving key"),
         (bytes(range(256)), "neither"),
+        (b"{" * 64 + BN254.g1_generator, "Perpetual Powers of Tau challenge"),
+        (b"{" * 64 + BN254.g1_generator[:32] * 2, "Perpetual Powers of Tau response"),
+        (b"\x08\0\0\0\1" + bytes(31) + WHOLE, "halo2 file with compressed points"),
+        (BN254.g2_generator + WHOLE, "memory dump of gnark's"),
+        (b'{"format": "lite-pot-receipt"}', '"format" is "lite-pot-receipt"'),
+        (export_with(curve="bls12-377"), "another curve, 'bls12-377'"),
+        (export_with(curve="bls12-381"), 'for bls12-381, and "g1" is on another curve'),
         (b"ptau\1", "truncated in its header"),
         (WHOLE[:200], "truncated in section 2: expected at least 528 bytes, found 200"),
         (WHOLE[:1000], "truncated in section 3: expected at least 1,052 bytes, found 1,000"),
@@ -156,7 +163,7 @@ def test_a_long_file_is_read_in_bounded_memory(tmp_path, monkeypatch):
     with (tmp_path / "long").open("wb") as file:
         file.writelines(export_pieces(damage(1, n)(String.initial(n, 1)), {}))
     tracemalloc.start()
-    with open_string(tmp_path / "long", BACKEND) as file:
+    with open_strings(tmp_path / "long") as [file]:
         fault = file.check(BACKEND).fault
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -1,1 +1,1 @@
-"""Strings in files: `.ptau`, and our own JSON."""
+"""Strings in files: our own JSON, and what provers and other ceremonies keep."""

@@ -1,63 +1,95 @@
 """Opening a string's file by what it holds, whatever its name says."""
 
 import contextlib
+import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Final
+from typing import IO, Final
 
+from watchtower.curve.definition import Curve
 from watchtower.curve.interface import Backend
 from watchtower.errors import InputError
-from watchtower.formats.export import read_export
-from watchtower.formats.ptau import MAGIC, read_ptau
+from watchtower.formats import export, kzg_ceremony
+from watchtower.formats.lookalikes import what_it_is
+from watchtower.formats.provers import ckzg, gnark, halo2, ptau
 from watchtower.formats.source import FormatError, StringFile
+from watchtower.formats.text import MOST_BYTES, Json
+from watchtower.protocol.string import String
 from watchtower.support.files import encoding_of
 
+_START_BYTES: Final = 4096
 _SPOOL_IN_MEMORY_BYTES: Final = 2**23
-_LOOKALIKES: Final = {
-    b"zkey": "a snarkjs proving key (.zkey)",
-    b"r1cs": "a circuit (.r1cs)",
-    b"wtns": "a witness (.wtns)",
-    b"\x1f\x8b": "a gzip archive: unpack it first",
-    b"PK\x03\x04": "a zip archive: unpack it first",
-    b"\x28\xb5\x2f\xfd": "a zstd archive: unpack it first",
+_TWO_COUNTS: Final = re.compile(r"[0-9]+\s+[0-9]+(\s|$)")
+_JSON_READERS: Final = {
+    **dict.fromkeys(export.KEYS, export.read_export),
+    **dict.fromkeys(ckzg.JSON_KEYS, ckzg.read_json),
+    **dict.fromkeys(kzg_ceremony.KEYS, kzg_ceremony.read_ceremony),
 }
+"""By the first of these members that the file has."""
 
 
 @contextlib.contextmanager
-def open_string(path: Path, backend: Backend) -> Iterator[StringFile]:
+def open_strings(path: Path) -> Iterator[tuple[StringFile, ...]]:
+    """The file's strings. Only the KZG ceremony's transcript has more than one."""
     with contextlib.ExitStack() as stack:
         try:
             if path.exists() and not (path.is_file() or path.is_dir()):
                 raise FormatError("it is a pipe or a device: save it to a file first")
             file = stack.enter_context(path.open("rb"))
-            start = file.read(4096)
-            text = start.decode(encoding_of(start[:4]), errors="replace").lstrip()
-            if start.startswith(MAGIC):
-                opened = read_ptau(file)
-            elif text.startswith("{"):
-                spool = stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY_BYTES))
-                opened = read_export(file, spool, backend)
-            else:
-                raise FormatError(_what_it_is(start, text))
+            spool = stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_IN_MEMORY_BYTES))
+            strings = _read(path, file, spool)
         except OSError as error:
             raise InputError(f"cannot read {path}: {error.strerror}") from None
         except FormatError as error:
             raise FormatError(f"{path}: {error}") from None
-        yield opened
+        yield strings
 
 
-def _what_it_is(start: bytes, text: str) -> str:
-    if not start:
-        return "it is an empty file"
-    if text.startswith("version https://git-lfs"):
-        return "it is a Git LFS pointer, not the file that it points to: run `git lfs pull`"
-    if text.startswith("<"):
-        kind = "an HTML page" if "<html" in text.lower() else "an XML document"
-        if "<Error>" in text:
-            kind = "a storage service's XML error page"
-        return f"it is {kind}, not a string: the download failed"
-    for magic, kind in _LOOKALIKES.items():
-        if start.startswith(magic):
-            return f"it is {kind}"
-    return "it is neither a .ptau file nor an exported string"
+def long_enough(strings: Sequence[StringFile], n: int, k: int) -> StringFile:
+    """The first that is. Failing that the longest, so that a refusal names its size."""
+    longest = max(strings, key=lambda each: each.n)
+    return next((each for each in strings if each.n >= n and each.k >= k), longest)
+
+
+def read_prefix(path: Path, curve: Curve, n: int, k: int) -> tuple[String, tuple[str, ...]]:
+    """The first powers of a file, not yet checked, and the warnings about it."""
+    with open_strings(path) as strings:
+        file = long_enough(strings, n, k)
+        if file.curve != curve:
+            raise InputError(
+                f"{path} holds a string on {file.curve.name}, and the ceremony is on {curve.name}"
+            )
+        return file.prefix(n, k), file.warnings
+
+
+@contextlib.contextmanager
+def open_string(path: Path, _backend: Backend) -> Iterator[StringFile]:
+    with open_strings(path) as strings:
+        yield strings[0]
+
+
+def _read(path: Path, file: IO[bytes], spool: IO[bytes]) -> tuple[StringFile, ...]:
+    start = file.read(_START_BYTES)
+    if start.startswith(ptau.MAGIC):
+        return (ptau.read_ptau(file),)
+    if halo2.is_halo2(start):
+        return (halo2.read_halo2(file),)
+    if curve := gnark.curve_of(file):
+        return (gnark.read_gnark(file, curve, path),)
+
+    text = start.decode(encoding_of(start[:4]), errors="replace").lstrip()
+    if known := what_it_is(start, text):
+        raise FormatError(known)
+    is_json = text.startswith("{")
+    if not (is_json or _TWO_COUNTS.match(text)):
+        raise FormatError("it is neither an export nor a .ptau, gnark, halo2 or c-kzg file")
+    if path.stat().st_size > MOST_BYTES:
+        raise FormatError(f"it is larger than {MOST_BYTES:,} bytes, the most for a text file")
+    file.seek(0)
+    if not is_json:
+        return (ckzg.read_text(file, spool),)
+    if (key := next(Json(file).members("it", _JSON_READERS), None)) is None:
+        raise FormatError("it is JSON, but not an exported string, a KZG setup or its transcript")
+    file.seek(0)
+    return _JSON_READERS[key](Json(file), spool)

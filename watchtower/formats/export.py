@@ -2,59 +2,122 @@
 
 import io
 import json
-import re
-from collections.abc import Iterator, Mapping
-from typing import IO, Any, BinaryIO, Final
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import IO, Any, Final
 
-import ijson
-
-from watchtower.curve.bn254 import BN254
-from watchtower.curve.interface import Backend
+from watchtower.curve import CURVES, default_backend
+from watchtower.errors import InputError
 from watchtower.formats.source import FormatError, Run, StringFile
-from watchtower.protocol.commitment import commit_to_roots
-from watchtower.protocol.string import MAX_K, String, is_power_of_two
-from watchtower.support.files import encoding_of
+from watchtower.formats.text import MOST_POINTS, Json
+from watchtower.protocol.carrier import CARRIERS
+from watchtower.protocol.commitment import commit
+from watchtower.protocol.string import MAX_K, MAX_N, Shape, String
 from watchtower.support.redact import foreign
 
 FORMAT: Final = "lite-pot-string"
 VERSION: Final = 1
+KEYS: Final = ("format", "g1", "g2")
+"""The members by which an export is told from other JSON."""
 
-_GROUPS: Final = {"g1": 1, "g2": 2}
-_HEADER_KEYS: Final = ("format", "version", "curve", "n", "k", "commitment")
+_LISTS: Final = {"g1": 1, "padding": 1, "g2": 2}
+_HEADER: Final = (
+    *("format", "version", "curve", "n", "k"),
+    *("chain_id", "address", "commitment", "carrier", "chunk_size"),
+)
 _WRITE_ELEMENTS: Final = 2**12
-_MAX_TOKEN_BYTES: Final = 2**20
-_MAX_DEPTH: Final = 32
-
-_Events = Iterator[tuple[str, Any]]
 
 
 def export_pieces(string: String, provenance: Mapping[str, object]) -> Iterator[bytes]:
     """The file, a piece at a time. `provenance` says where the string came from."""
-    header = {"format": FORMAT, "version": VERSION, "curve": "bn254", **provenance}
+    header = {"format": FORMAT, "version": VERSION, "curve": string.curve.name, **provenance}
     yield json.dumps(header | {"n": string.n, "k": string.k}, indent=1)[:-2].encode()
-    for key, group in _GROUPS.items():
-        elements, size = string.elements(group), string.curve.element_bytes(group)
-        yield f',\n "{key}": ['.encode()
-        for at in range(0, len(elements), _WRITE_ELEMENTS * size):
-            lines = elements[at : at + _WRITE_ELEMENTS * size].hex(",", size)
-            lines = lines.replace(",", '",\n  "0x')
-            yield f'{"," if at else ""}\n  "0x{lines}"'.encode()
-        yield b"\n ]"
+    size = string.curve.element_bytes(1)
+    padding = string.padding + bytes(-len(string.padding) % size)
+    for key, elements in ("g1", string.g1), ("padding", padding), ("g2", string.g2):
+        if elements:
+            yield f',\n "{key}": '.encode()
+            yield from list_pieces(elements, string.curve.element_bytes(_LISTS[key]))
     yield b"\n}\n"
 
 
-def read_export(file: BinaryIO, spool: IO[bytes], backend: Backend) -> StringFile:
-    """Parse the file once, and keep its elements in `spool`, as they may not fit in memory."""
-    try:
-        header, runs = _read_members(_events(file), spool)
-    except UnicodeError:
-        raise FormatError("it is not UTF-8 or UTF-16 text: save it as UTF-8") from None
-    except ijson.JSONError as error:
-        cut_off = "premature EOF" in str(error) or "Incomplete" in str(error)
-        cause = f"it is not valid JSON ({foreign(str(error).splitlines()[0])})"
-        raise FormatError("it is truncated: the JSON ends early" if cut_off else cause) from None
+def list_pieces(points: bytes, size: int) -> Iterator[bytes]:
+    """A JSON list with each point in hexadecimal, on a line of its own."""
+    for at in range(0, len(points), _WRITE_ELEMENTS * size):
+        lines = points[at : at + _WRITE_ELEMENTS * size].hex(",", size).replace(",", '",\n  "0x')
+        yield f'{"," if at else "["}\n  "0x{lines}"'.encode()
+    yield b"\n ]"
 
+
+def export_limit_bytes(shape: Shape) -> int:
+    """Room for a string of this shape in UTF-16, deeply indented, and for a long transcript."""
+    return 6 * (shape.string_bytes + shape.chunk_bytes) + 2**24
+
+
+def read_string(stream: IO[bytes], shape: Shape) -> String:
+    """The string of an export that should have this shape. Nothing vouches for it yet."""
+    document = Json(stream, export_limit_bytes(shape))
+    file, _ = read_members(document, io.BytesIO(), most_points=max(shape.capacity, shape.k))
+    if (file.curve, file.n, file.k) != (shape.curve, shape.n, shape.k):
+        raise FormatError(
+            f"it has n = {file.n} and k = {file.k} on {file.curve.name}, "
+            f"and the ceremony has n = {shape.n} and k = {shape.k} on {shape.curve.name}"
+        )
+    return file.whole()
+
+
+def read_export(document: Json, spool: IO[bytes]) -> tuple[StringFile]:
+    file, header = read_members(document, spool)
+    if header.get("commitment") is None or _matches_commitment(file, header):
+        return (file,)
+    warning = "the elements do not match the file's commitment: this is not the exported string"
+    return (replace(file, warnings=(warning,)),)
+
+
+def read_members(
+    document: Json,
+    spool: IO[bytes],
+    *,
+    most_points: int = MOST_POINTS,
+    further: Mapping[str, Callable[[Json], object]] = {},
+) -> tuple[StringFile, dict[str, Any]]:
+    """The string, whose elements go to `spool` as they may not fit in memory, and the header."""
+    header: dict[str, Any] = {}
+    runs: dict[str, Run] = {}
+    for key in document.members("it", {*_HEADER, *_LISTS, *further}):
+        if key in _HEADER:
+            header[key] = document.scalar()
+            continue
+        _check_identity(header, complete=False)
+        if key in further:
+            header[key] = further[key](document)
+        else:
+            sizes = [curve.element_bytes(_LISTS[key]) for curve in CURVES.values()]
+            runs[key] = document.points(key, spool, sizes, most_points)
     _check_identity(header, complete=True)
+    return _assemble(header, runs), header
+
+
+def _check_identity(header: Mapping[str, Any], complete: bool) -> None:
+    """Before the header is `complete`, only what it holds so far is judged."""
+    if (complete or "format" in header) and header.get("format") != FORMAT:
+        stated = f'"{foreign(header["format"])}", ' if header.get("format") else ""
+        raise FormatError(
+            f'it is JSON, but not an exported string: "format" is {stated}not "{FORMAT}"'
+        )
+    if (complete or "version" in header) and header.get("version") != VERSION:
+        raise FormatError(
+            f"it is an export of version {foreign(repr(header.get('version')))}, "
+            f"and this release reads version {VERSION}"
+        )
+    if header.get("curve", "bn254") not in CURVES:
+        raise FormatError(
+            f"it is an export for another curve, {foreign(repr(header['curve']))}: "
+            f"this release knows {' and '.join(CURVES)}"
+        )
+
+
+def _assemble(header: Mapping[str, Any], runs: Mapping[str, Run]) -> StringFile:
     for key, size in (("g1", "n"), ("g2", "k")):
         if key not in runs or not runs[key].count:
             raise FormatError(f'it has no "{key}" elements')
@@ -62,99 +125,27 @@ def read_export(file: BinaryIO, spool: IO[bytes], backend: Backend) -> StringFil
             raise FormatError(
                 f'it says {size} = {foreign(repr(header[size]))}, and "{key}" has {runs[key].count}'
             )
-    stated = header.get("commitment")
-    if stated is None or str(stated).lower() == _commitment(backend, runs["g1"], runs["g2"]):
-        return StringFile("json", runs["g1"], runs["g2"])
-    warning = "the elements do not match the file's commitment: this is not the exported string"
-    return StringFile("json", runs["g1"], runs["g2"], (warning,))
+    curve = CURVES[header.get("curve", "bn254")]
+    for key, run in runs.items():
+        if run.count and run.point_bytes != curve.element_bytes(_LISTS[key]):
+            raise FormatError(f'it is an export for {curve.name}, and "{key}" is on another curve')
+    file = StringFile("json", curve, runs["g1"], runs["g2"])
+    if "padding" not in runs:
+        return file
+    if max(file.n, runs["padding"].count) > MAX_N or file.k > MAX_K:
+        raise FormatError("it has padding, and is longer than any ceremony's string")
+    return replace(file, padding=b"".join(runs["padding"].blocks()).rstrip(b"\0"))
 
 
-def _read_members(events: _Events, spool: IO[bytes]) -> tuple[dict[str, Any], dict[str, Run]]:
-    header: dict[str, Any] = {}
-    runs: dict[str, Run] = {}
-    for event, key in events:
-        if event != "map_key":
-            continue
-        if key in header or key in runs:
-            raise FormatError(f'it has "{key}" twice')
-        if key in _GROUPS:
-            _check_identity(header, complete=False)
-            runs[key] = _spool_elements(events, key, spool)
-        elif key in _HEADER_KEYS:
-            header[key] = _scalar(events)
-        else:
-            _scalar(events)
-    return header, runs
-
-
-def _check_identity(header: Mapping[str, Any], complete: bool) -> None:
-    """Before the header is `complete`, only what it holds so far is judged."""
-    if (complete or "format" in header) and header.get("format") != FORMAT:
-        raise FormatError(f'it is JSON, but not an exported string: "format" is not "{FORMAT}"')
-    if (complete or "version" in header) and header.get("version") != VERSION:
-        raise FormatError(
-            f"it is an export of version {foreign(repr(header.get('version')))}, "
-            f"and this release reads version {VERSION}"
-        )
-    if header.get("curve", "bn254") != "bn254":
-        raise FormatError("it is an export for another curve than BN254")
-
-
-def _spool_elements(events: _Events, key: str, spool: IO[bytes]) -> Run:
-    size = BN254.element_bytes(_GROUPS[key])
-    pattern = re.compile(f"0[xX][0-9a-fA-F]{{{2 * size}}}")
-    if next(events)[0] != "start_array":
-        raise FormatError(f'its "{key}" is not a list')
-    offset, count = spool.tell(), 0
-    for event, value in events:
-        if event == "end_array":
-            break
-        count += 1
-        if event != "string" or not pattern.fullmatch(value):
-            raise FormatError(f'element {count} of "{key}" is not 0x and {2 * size} hex digits')
-        spool.write(bytes.fromhex(value[2:]))
-    return Run(spool, offset, count, size)
-
-
-def _scalar(events: _Events) -> Any:
-    """The next value. A list or an object is passed over, and gives None."""
-    depth = 0
-    for event, value in events:
-        depth += event.startswith("start_") - event.startswith("end_")
-        if depth > _MAX_DEPTH:
-            raise FormatError(f"it is nested more than {_MAX_DEPTH} deep")
-        if depth == 0:
-            return value
-    return None
-
-
-def _events(file: BinaryIO) -> _Events:
-    file.seek(0)
-    encoding = encoding_of(file.read(4))
-    file.seek(0)
-    reader = _Utf8Reader(io.TextIOWrapper(file, encoding))
-    for event in ijson.basic_parse(reader):
-        reader.bytes_since_event = 0
-        yield event
-
-
-class _Utf8Reader:
-    """Gives the parser UTF-8, and stops it from collecting one endless value in memory."""
-
-    def __init__(self, text: IO[str]) -> None:
-        self._text = text
-        self.bytes_since_event = 0
-
-    def read(self, size: int) -> bytes:
-        if self.bytes_since_event > _MAX_TOKEN_BYTES:
-            raise FormatError(f"it has a value longer than {_MAX_TOKEN_BYTES:,} bytes")
-        data = self._text.read(size).encode()
-        self.bytes_since_event += len(data)
-        return data
-
-
-def _commitment(backend: Backend, g1: Run, g2: Run) -> str | None:
-    if not is_power_of_two(g1.count) or g2.count > MAX_K:
-        return None
-    roots = b"".join(map(backend.merkle_root, g1.blocks(0, g1.count)))
-    return f"0x{commit_to_roots(backend, roots, b''.join(g2.blocks(0, g2.count))).hex()}"
+def _matches_commitment(file: StringFile, header: Mapping[str, Any]) -> bool:
+    """The plain contract's exports name no carrier and no chunk size, as its tree needs none."""
+    carrier = CARRIERS.get(header.get("carrier", "calldata"))
+    chunk_size = header.get("chunk_size")
+    if carrier is None or not isinstance(chunk_size, int | None):
+        return False
+    try:
+        shape = Shape.fitting(file.n, file.k, chunk_size, file.curve, carrier)
+        commitment = commit(default_backend(file.curve), file.whole(), shape)
+    except InputError:
+        return False
+    return str(header["commitment"]).lower() == f"0x{commitment.hex()}"

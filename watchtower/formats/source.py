@@ -1,18 +1,36 @@
 """A string that stays in its file, and is read a block at a time."""
 
+import io
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import IO
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import IO, Any, Protocol, Self
 
-from watchtower.curve.interface import Backend
+from watchtower.curve import default_backend
+from watchtower.curve.definition import Curve
+from watchtower.curve.interface import Backend, Group, Layout
 from watchtower.errors import InputError
-from watchtower.protocol.check import BLOCK_ELEMENTS, Verdict, check_blocks
-from watchtower.protocol.contribution import Progress
+from watchtower.protocol.check import BLOCK_ELEMENTS, Verdict, check_blocks, check_well_form
 from watchtower.protocol.string import String
+
+Advance = Callable[[int], None]
+"""Told how many more points have been dealt with."""
 
 
 class FormatError(InputError):
     """The file does not hold a string that can be judged."""
+
+
+def truncated(where: str, expected: int, actual: int) -> str:
+    return f"it is truncated in {where}: expected at least {expected:,} bytes, found {actual:,}"
+
+
+def group_of(backend: Backend, group: int) -> Group[Any]:
+    return backend.g1 if group == 1 else backend.g2
+
+
+def generator_element(curve: Curve, group: int) -> bytes:
+    return curve.compress(curve.g1_generator) if group == 1 else curve.g2_generator
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,22 +43,73 @@ class Run:
     point_bytes: int
     to_elements: Callable[[bytes], bytes] = bytes
 
-    def blocks(self, start: int, stop: int) -> Iterator[bytes]:
-        for first in range(start, stop, BLOCK_ELEMENTS):
-            size = min(BLOCK_ELEMENTS, stop - first) * self.point_bytes
+    @classmethod
+    def of_coordinates(
+        cls, file: IO[bytes], offset: int, count: int, curve: Curve, group: int, layout: Layout
+    ) -> Self:
+        size = 2 * group * curve.field_bytes
+        return cls(file, offset, count, size, partial(_to_elements, curve, group, layout))
+
+    @classmethod
+    def in_memory(cls, elements: bytes, size: int) -> Self:
+        return cls(io.BytesIO(elements), 0, len(elements) // size, size)
+
+    @property
+    def end(self) -> int:
+        return self.offset + self.count * self.point_bytes
+
+    def part(self, start: int, stop: int) -> Self:
+        return replace(self, offset=self.offset + start * self.point_bytes, count=stop - start)
+
+    def blocks(self, advance: Advance = lambda _points: None) -> Iterator[bytes]:
+        for first in range(0, self.count, BLOCK_ELEMENTS):
+            count = min(BLOCK_ELEMENTS, self.count - first)
             self.file.seek(self.offset + first * self.point_bytes)
-            data = self.file.read(size)
-            if len(data) < size:
+            data = self.file.read(count * self.point_bytes)
+            if len(data) < count * self.point_bytes:
                 raise FormatError("it became shorter while it was being read")
             yield self.to_elements(data)
+            advance(count)
+
+    def first(self, count: int = 1) -> bytes:
+        """The elements of its first points."""
+        return b"".join(self.part(0, min(count, self.count)).blocks())
+
+    def after_generator(self, curve: Curve, group: int, name: str) -> Self:
+        if self.first() != generator_element(curve, group):
+            raise FormatError(f"{name} is damaged: it does not begin with the generator")
+        if self.count == 1:
+            raise FormatError(f"{name} has only the generator, and no power of τ")
+        return self.part(1, self.count)
+
+
+def _to_elements(curve: Curve, group: int, layout: Layout, coordinates: bytes) -> bytes:
+    return group_of(default_backend(curve), group).to_elements(coordinates, layout)
+
+
+class Derived(Protocol):
+    """A part of a file that is computed from its powers, and that provers take on trust."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def work(self) -> int:
+        """How many points `mismatch` advances by."""
+
+    def mismatch(self, backend: Backend, file: "StringFile", advance: Advance, /) -> str | None:
+        """How it differs from what the file's powers give. They must be well-formed."""
 
 
 @dataclass(frozen=True, slots=True)
 class StringFile:
     format: str
+    curve: Curve
     g1: Run
     g2: Run
     warnings: tuple[str, ...] = ()
+    derived: tuple[Derived, ...] = ()
+    padding: bytes = b""
 
     @property
     def n(self) -> int:
@@ -50,18 +119,23 @@ class StringFile:
     def k(self) -> int:
         return self.g2.count
 
-    def check(self, backend: Backend, progress: Progress = lambda _done: None) -> Verdict:
+    def check(self, backend: Backend, advance: Advance = lambda _points: None) -> Verdict:
         """CheckWellForm on all of it, in bounded memory."""
+        if self.padding:
+            return check_well_form(backend, self.whole())
+        advance(1)
+        later = self.g2.part(1, self.k)
+        return check_blocks(
+            backend, self.g2.first(), self.g1.blocks(advance), later.blocks(advance)
+        )
 
-        def reported(run: Run, start: int) -> Iterator[bytes]:
-            for first in range(start, run.count, BLOCK_ELEMENTS):
-                stop = min(first + BLOCK_ELEMENTS, run.count)
-                yield from run.blocks(first, stop)
-                progress(stop - first)
+    def mismatch(self, backend: Backend, advance: Advance = lambda _points: None) -> str | None:
+        """The first derived part that disagrees with the powers, which must be well-formed."""
+        findings = (each.mismatch(backend, self, advance) for each in self.derived)
+        return next(filter(None, findings), None)
 
-        [q1] = self.g2.blocks(0, 1)
-        progress(1)
-        return check_blocks(backend, q1, reported(self.g1, 0), reported(self.g2, 1))
+    def whole(self) -> String:
+        return replace(self.prefix(self.n, self.k), padding=self.padding)
 
     def prefix(self, n: int, k: int) -> String:
         """Its first powers. Those of a well-formed string are a well-formed string."""
@@ -70,4 +144,4 @@ class StringFile:
                 f"the file has n = {self.n} and k = {self.k}, "
                 f"and the ceremony needs at least n = {n} and k = {k}"
             )
-        return String(b"".join(self.g1.blocks(0, n)), b"".join(self.g2.blocks(0, k)))
+        return String(self.g1.first(n), self.g2.first(k), self.curve)

@@ -57,6 +57,8 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write a file so that a crash leaves the whole old one or the whole new one."""
     draft = path.parent / f".{path.name}.{secrets.token_hex(4)}.tmp"
     try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"cannot write {path}: it is a directory, a pipe or a device")
         with draft.open("xb") as file:
             yield file
             file.flush()
