@@ -1,8 +1,9 @@
-"""The main scenario on go-ethereum, through its real transaction pool."""
+"""On go-ethereum, through its real transaction pools."""
 
 import contextlib
 import os
 import subprocess
+from functools import partial
 
 import pytest
 
@@ -11,8 +12,17 @@ from tests.harness.ceremony import Ceremony
 from tests.harness.devnet import Devnet
 from tests.harness.faults import damage
 from tests.harness.operator import Operator, contribute, free_port, inclusion
+from tests.harness.sending import senders, until
+from watchtower.chain.sending.blobs import make_blobs
+from watchtower.chain.sending.calls import Call
+from watchtower.chain.sending.fees import GWEI
+from watchtower.chain.sending.sender import AccountBusy
+from watchtower.chain.sending.signers import KeySource, open_signer
+from watchtower.operator.state import open_folder
 
 pytestmark = [pytest.mark.geth, pytest.mark.native]
+
+NOBODY = "0x" + "11" * 20
 
 
 class Geth(Devnet):
@@ -21,31 +31,51 @@ class Geth(Devnet):
 
 
 @pytest.fixture
-def devnet(tmp_path):
-    port = str(free_port())
-    command = [
-        *(
-            os.environ["GETH"],
-            "--dev",
-            "--dev.gaslimit",
-            "60000000",
-            "--datadir",
-            tmp_path / "geth",
-        ),
-        *("--nodiscover", "--maxpeers", "0", "--nat", "none", "--ipcdisable", "--verbosity", "2"),
-        *("--http", "--http.addr", "127.0.0.1", "--http.port", port),
-        *("--ws", "--ws.addr", "127.0.0.1", "--ws.port", port),
-    ]
+def start_geth(stack, tmp_path):
+    def start(*options):
+        port = str(free_port())
+        command = [
+            *(os.environ["GETH"], "--dev", "--dev.gaslimit", "60000000", *options),
+            *("--datadir", tmp_path / f"geth-{port}", "--ipcdisable", "--verbosity", "2"),
+            *("--nodiscover", "--maxpeers", "0", "--nat", "none"),
+            *("--http", "--http.addr", "127.0.0.1", "--http.port", port),
+            *("--ws", "--ws.addr", "127.0.0.1", "--ws.port", port),
+        ]
 
-    def connect():
-        with contextlib.suppress(OSError):
-            return Geth(f"http://127.0.0.1:{port}")
+        def connect():
+            with contextlib.suppress(OSError):
+                return Geth(f"http://127.0.0.1:{port}")
 
-    with subprocess.Popen(command) as process:
-        try:
-            yield eventually(connect)
-        finally:
-            process.kill()
+        stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
+        return eventually(connect)
+
+    return start
+
+
+@pytest.fixture
+def devnet(start_geth):
+    return start_geth()
+
+
+@pytest.fixture
+def frozen(start_geth):
+    """It mines nothing, so its pool can be looked at. Every `--dev` chain has the same account."""
+    return start_geth("--dev.period", "3600")
+
+
+@pytest.fixture
+async def make_sender(frozen):
+    """Its senders have geth for their remote signer."""
+    source = KeySource(signer_url=frozen.url, signer_address=frozen.accounts[0])
+    async with open_signer(source) as signer, senders(None) as make:
+        await signer.check(frozen.chain_id)
+        yield partial(make, signer=signer)
+
+
+def held(geth, submission):
+    """For each attempt, whether the pool has it."""
+    hashes = (f"0x{attempt.hash.hex()}" for attempt in submission.attempts)
+    return [geth.rpc("eth_getTransactionByHash", each) is not None for each in hashes]
 
 
 def test_the_main_scenario_at_full_size(devnet, receiver, make_daemon, stack, tmp_path):
@@ -70,3 +100,44 @@ def test_the_main_scenario_at_full_size(devnet, receiver, make_daemon, stack, tm
     assert devnet.nonce(operator.account.address) == 16
     assert inclusion(ceremony, tmp_path / "a").outcome == "included"
     assert set(receiver.kinds()) == {"fraud_detected", "fraud_disproved"}
+
+
+async def test_blobs_are_replaced_cancelled_and_sent_again_after_a_restart(
+    frozen, devnet, make_sender, tmp_path
+):
+    blobs = await make_blobs(b"".join(n.to_bytes(32) for n in range(4 * 4096)))
+    with open_folder(tmp_path / "operator") as folder:
+        sender = await make_sender(frozen, journal=folder, replace_after_seconds=0)
+        kept = await sender.send(Call(NOBODY, b"", "kept", blobs=blobs))
+        unwanted = await sender.send(Call(NOBODY, b"", "unwanted", blobs=blobs[:2]))
+        assert held(frozen, kept) == held(frozen, unwanted) == [True]
+        with pytest.raises(AccountBusy):
+            await sender.send(Call(NOBODY, b"", "plain"))
+
+        sender.wanted = lambda purpose, _head: purpose == "kept"
+        await sender.advance()
+        assert [sender.refusal(each) for each in sender.open] == [None, None]
+        assert [held(frozen, each)[-1] for each in sender.open] == [True, True]
+        assert [len(each.attempts) for each in sender.open] == [2, 2]
+        restored = sorted(folder.load_submissions(), key=lambda each: each.nonce)
+
+    # A node that has never heard of them.
+    sender = await make_sender(devnet, restored=restored)
+    await until(sender, lambda: not sender.open)
+    assert (restored[0].succeeded, restored[1].cancelled) == (True, True)
+    receipt = devnet.receipt(f"0x{kept.attempts[-1].hash.hex()}")
+    assert int(receipt["blobGasUsed"], 16) == 4 * 2**17
+    plain = await sender.send(Call(NOBODY, b"", "plain"))
+    await until(sender, lambda: plain.succeeded)
+
+
+async def test_a_stranger_s_transaction_with_a_high_cap_is_outbid(frozen, make_sender):
+    fees = {"maxFeePerGas": hex(100 * GWEI), "maxPriorityFeePerGas": hex(GWEI // 1000)}
+    frozen.submit(NOBODY, b"", **fees)
+    sender = await make_sender(frozen)
+    submission = await sender.send(Call(NOBODY, b"", "ours"))
+    await until(sender, lambda: not sender.refusal(submission))
+    assert held(frozen, submission)[-1]
+    first, *_, last = (each.fees for each in submission.attempts)
+    assert len(submission.attempts) <= 5
+    assert last.tip_wei < 2 * first.tip_wei

@@ -12,13 +12,12 @@ from eth_account import Account
 
 from tests.harness import unhex
 from tests.harness.proxy import error, result
+from tests.harness.sending import until
 from watchtower.chain.rpc.errors import InsufficientFunds
-from watchtower.chain.rpc.pool import open_pool
-from watchtower.chain.sending.budget import Policy, SpendingCapReached
+from watchtower.chain.sending.budget import SpendingCapReached
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import ETHER, GWEI
-from watchtower.chain.sending.sender import Sender
-from watchtower.chain.sending.signers import KeySource, LocalSigner, open_signer
+from watchtower.chain.sending.signers import KeySource, open_signer
 from watchtower.chain.sending.simulate import WouldRevert
 
 A, B = (Account.from_key(bytes([n]) * 32).address for n in (1, 2))
@@ -27,36 +26,8 @@ DAY = 24 * 60 * 60
 
 
 @pytest.fixture
-def account(devnet):
-    return devnet.funded_account()
-
-
-@pytest.fixture
 def proxies(start_proxy, devnet):
     return [start_proxy(devnet) for _ in range(3)]
-
-
-@pytest.fixture
-async def make_sender(account):
-    async with contextlib.AsyncExitStack() as stack:
-
-        async def make(*endpoints, relay=None, restored=(), signer=None, **limits):
-            pool = await stack.enter_async_context(open_pool([each.url for each in endpoints], 5))
-            await pool.identify()
-            policy = Policy(owns_account=True, **limits)
-            sender = Sender(pool, signer or LocalSigner(account), policy, restored=restored)
-            if relay:
-                [sender.relay] = (await stack.enter_async_context(open_pool([relay.url]))).nodes
-            return sender
-
-        yield make
-
-
-async def until(sender, probe):
-    async with asyncio.timeout(30):
-        while not probe():
-            await sender.advance()
-            await asyncio.sleep(0.01)
 
 
 async def mined(sender, call=CALL):
