@@ -93,6 +93,7 @@ REFUSALS = {
     "not whole blocks": written(KEY[1:], crypto={"cipher": "aes-128-cbc"}),
     "more than 1 GiB": with_scrypt(n=2**30),
     "above 2": with_scrypt(p=2**30),
+    "above 1,024": with_scrypt(r=1, p=2**23),
     "power of two": with_scrypt(n=3),
     "c: input should be less": written(crypto={"kdfparams": {"c": 2**40, "prf": "hmac-sha256"}}),
     "version: input should be": written(version=4),

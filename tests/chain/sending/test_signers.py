@@ -3,10 +3,12 @@ import subprocess
 from dataclasses import replace
 
 import pytest
+import rlp
 from aiohttp import web
 from eth_account import Account
 from eth_utils import to_checksum_address
 
+from tests.harness import unhex
 from tests.harness.proxy import error, result
 from watchtower.chain.sending.calls import Blob, Call
 from watchtower.chain.sending.fees import GWEI, Fees
@@ -72,6 +74,9 @@ async def test_only_the_transaction_asked_for_is_taken(proxy):
             stranger = await signed(asked, Account.create())
             assert "signed as" in await outcome(asked, result(stranger))
 
+        body = await signed(KINDS["blobs"])
+        wrapper = rlp.encode([rlp.decode(unhex(body)[1:]), [], [], []])
+        assert await outcome(KINDS["blobs"], result(f"0x03{wrapper.hex()}")) == body
         for reply in (result(None), result("zz"), result({"raw": 1}), result([])):
             assert "did not answer with" in await outcome(PLAIN, reply)
         assert "HTTP 502" in await outcome(PLAIN, web.Response(status=502))

@@ -25,6 +25,7 @@ SECP256K1_ORDER: Final = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25
 _MOST_SCRYPT_MEMORY: Final = 2**23
 """Of n·r, which is 1 GiB. geth's default is a quarter of it."""
 _MOST_SCRYPT_WORK: Final = 2**24
+_MOST_SCRYPT_BLOCKS: Final = 2**10
 _MOST_ITERATIONS: Final = 10**7
 _KEY_LENGTHS: Final = range(28, 34)
 """Early geth dropped a key's leading zeros, and Java wallets added one."""
@@ -61,6 +62,8 @@ class _Scrypt(_Part):
     def derive(self, password: bytes) -> bytes:
         if self.n * self.r > _MOST_SCRYPT_MEMORY or self.n * self.r * self.p > _MOST_SCRYPT_WORK:
             raise InputError("asks scrypt for more than 1 GiB, or for n·r·p above 2^24")
+        if self.r * self.p > _MOST_SCRYPT_BLOCKS:
+            raise InputError("asks scrypt for r·p above 1,024")
         if self.n < 2 or self.n.bit_count() != 1:
             raise InputError("has an scrypt n that is not a power of two")
         # OpenSSL refuses n = 2^18 with r = 1, which wallets took from the format's own example.

@@ -17,7 +17,7 @@ from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import Fees
 from watchtower.chain.sending.keys import load_key
-from watchtower.chain.sending.wire import Transaction
+from watchtower.chain.sending.wire import Transaction, without_blobs
 from watchtower.errors import InputError
 from watchtower.support.codec import parse_json
 from watchtower.support.network import describe_failure, open_session, read_bounded
@@ -95,7 +95,7 @@ class RemoteSigner(Signer):
         result = await self._request(transaction.fields() | {"from": self.address})
         text = result.get("raw") if isinstance(result, dict) else result
         try:
-            raw = bytes.fromhex(text.removeprefix("0x"))  # type: ignore[union-attr]
+            raw = without_blobs(bytes.fromhex(text.removeprefix("0x")))  # type: ignore[union-attr]
         except (AttributeError, ValueError):
             raise SignerError(f"{self.label} did not answer with a signed transaction") from None
         if (signer := transaction.signer_of(raw)) is None:

@@ -40,7 +40,8 @@ class Tracker:
         next_nonce, submissions = self._believed(progress.next_nonce), self._ledger.open
         for each in submissions:
             if each.nonce < next_nonce:
-                if each.pending:
+                unproven = not each.receipt and (each.ended_block or 0) > progress.head.number
+                if each.pending or unproven:
                     await self._ledger.end(each, progress.head.number)
             elif policy.owns_account and each.nonce > next_nonce + len(submissions) + _WIDEST_GAP:
                 # A nonce so far ahead came from a lie. Its call is better sent afresh.

@@ -1,5 +1,6 @@
 """A transaction as signers and nodes see it: legacy, EIP-1559, or with blobs (EIP-4844)."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Final
@@ -13,6 +14,7 @@ from watchtower.chain.sending.calls import Blob, Call
 from watchtower.chain.sending.fees import Fees
 from watchtower.chain.sending.keystore import SECP256K1_ORDER
 
+_SIGNATURE_BYTES: Final = 3 * 33
 _WRAPPER_VERSION: Final = 1
 """EIP-7594, with cell proofs. Pools no longer take the first form."""
 
@@ -44,7 +46,15 @@ class Transaction:
         """Who signed these bytes, or None unless they are this very transaction, validly signed."""
         kind, items = self._unsigned()
         try:
-            v, r, s = map(int.from_bytes, rlp.decode(raw[len(kind) :])[-3:])
+            # Only the signature is decoded: deeply nested RLP takes minutes.
+            *_, start = rlp.codec.consume_length_prefix(raw, len(kind))
+            signature = raw[start + sum(len(rlp.encode(item)) for item in items) :][
+                :_SIGNATURE_BYTES
+            ]
+            v, r, s = map(
+                int.from_bytes,
+                rlp.decode(rlp.codec.length_prefix(len(signature), 0xC0) + signature),
+            )
             parity = v if kind else v - 35 - 2 * self.chain_id
             if raw != kind + rlp.encode([*items, v, r, s]):
                 return None
@@ -74,6 +84,16 @@ def call_fields(call: Call) -> dict[str, Any]:
     if call.blobs:
         fields["blobVersionedHashes"] = [to_hex(blob.versioned_hash) for blob in call.blobs]
     return fields
+
+
+def without_blobs(raw: bytes) -> bytes:
+    """The body, if these bytes are a wrapper. geth's signer answers with an empty one."""
+    with contextlib.suppress(rlp.RLPException, IndexError):
+        *_, inside = rlp.codec.consume_length_prefix(raw, 1)
+        _, kind, length, start = rlp.codec.consume_length_prefix(raw, inside)
+        if raw[0] == 3 and kind is list:
+            return raw[:1] + raw[inside : start + length]
+    return raw
 
 
 def with_blobs(raw: bytes, blobs: Sequence[Blob]) -> bytes:

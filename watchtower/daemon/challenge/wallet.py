@@ -77,6 +77,9 @@ class Wallet:
 
     async def step(self) -> None:
         await self.sender.advance()
+        await self.inspect()
+
+    async def inspect(self) -> None:
         if time.monotonic() >= self._balance_due:
             await self._read_balance()
 
