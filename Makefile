@@ -9,7 +9,7 @@ HAS_NATIVE := $(BIN)/python -c 'import watchtower.curve._native' 2>/dev/null
 # Many tests wait on other processes, so more of them than there are cores run at once.
 PYTEST := $(BIN)/pytest -n $(shell echo $$(( $$(getconf _NPROCESSORS_ONLN) + 1 ))) --maxprocesses 8 --dist worksteal
 
-.PHONY: setup demo test lint contract soak test-geth test-install bench constraints clean
+.PHONY: setup demo test lint contract soak test-geth test-install dist test-dist test-image test-provers bench constraints clean
 
 setup: $(VENV)/.installed node_modules/.installed
 
@@ -60,6 +60,19 @@ test-geth: setup $(GETH)
 
 test-install: setup
 	$(BIN)/pytest -m install tests/deploy/test_install.py
+
+dist: setup
+	PIP_CONSTRAINT=$(CURDIR)/constraints.txt $(BIN)/pip install --quiet auditwheel build patchelf
+	PATH=$(CURDIR)/$(BIN):$$PATH deploy/build-dist
+
+test-dist: dist
+	$(BIN)/pytest -m dist tests/deploy/test_dist.py
+
+test-image: dist
+	$(BIN)/pytest -m image tests/deploy/test_image.py
+
+test-provers: setup
+	$(BIN)/pytest -m provers tests/provers
 
 bench: setup
 	$(BIN)/python -m benchmarks

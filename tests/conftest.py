@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.harness import SHARED_DATA
 from tests.harness.background import Background
+from tests.harness.beacon import Beacon
 from tests.harness.ceremony import Ceremony
 from tests.harness.daemon import Daemon
 from tests.harness.devnet import Devnet
@@ -85,6 +86,16 @@ def start_proxy(stack, background):
 @pytest.fixture
 def proxy(start_proxy, devnet):
     return start_proxy(devnet)
+
+
+@pytest.fixture
+def start_beacon(stack, background, devnet):
+    return lambda: Beacon(devnet).start(stack, background)
+
+
+@pytest.fixture
+def beacon(start_beacon):
+    return start_beacon()
 
 
 @pytest.fixture

@@ -1,4 +1,5 @@
 import json
+import signal
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -36,6 +37,12 @@ class Daemon(Service):
                 for heading, settings in tables + [("[[ceremony]]", c) for c in self.ceremonies]
             )
         )
+
+    def reload(self, **sections):
+        self.configure(**sections)
+        reloads = len(self.events("reloaded"))
+        self.process.send_signal(signal.SIGHUP)
+        self.wait("reloaded", reloads + 1)
 
     def run_once(self, command="run", *options):
         return run(command, "--config", self.config, *options, env=self.env)

@@ -2,11 +2,15 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Literal
 
 from eth_typing import ChecksumAddress
 from eth_utils.address import to_checksum_address
 
 from watchtower.errors import InputError
+
+Finality = int | Literal["finalized"]
+"""When a block is trusted to stay: after so many confirmations, or once the chain says so."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +47,7 @@ class Log:
     place: Place
     address: ChecksumAddress
     topics: tuple[bytes, ...]
+    timestamp: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +70,11 @@ class Receipt:
 def depth(block_number: int, head_number: int) -> int:
     """A block's confirmations, of which it is itself the first."""
     return head_number - block_number + 1
+
+
+def is_stale(head: Block, seen_at: float, limit_seconds: float) -> bool:
+    """Whether a head is too old, at this Unix time, to be the present one."""
+    return seen_at - head.timestamp > limit_seconds
 
 
 def is_development_chain(chain_id: int) -> bool:

@@ -82,7 +82,7 @@ async def _play(backend: Backend, seed: String | None) -> None:
         )
         started = await reports.expect(event="started")
         await reports.expect(event="subscribed")
-        _step(f"The daemon watches it, on the {started['curve']} curve implementation")
+        _step(f"The daemon watches it, on the {started['backend']} curve implementation")
 
         stage = _Stage(Rebuilder(History(contract), backend), sender, reports, folder)
         await (stage.seeded_round(seed) if seed else stage.honest_round(1))

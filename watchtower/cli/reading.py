@@ -5,14 +5,13 @@ from pathlib import Path
 
 from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.survey import Finding, require_signed, survey
+from watchtower.chain.ceremony.survey import Surveyed, survey
 from watchtower.chain.records import Block, to_hex
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.cli.connect import live_round, open_ceremony
 from watchtower.cli.files import describe_fault
 from watchtower.cli.output import Exit, count, finish, progress_bar, warn
 from watchtower.cli.settings import Target
-from watchtower.curve.bn254 import G1_GENERATOR
 from watchtower.formats.export import export_pieces
 from watchtower.formats.transcript import transcript_member
 from watchtower.protocol.check import check_well_form
@@ -33,7 +32,9 @@ async def status(target: Target, as_json: bool) -> None:
                 findings.append(dataclasses.replace(finding, update=None))
                 bar.advance(task)
 
-    sound = next((at for at, f in enumerate(findings) if f.verdict != "well_formed"), len(findings))
+    sound = next(
+        (at for at, f in enumerate(findings) if f.standing != "well_formed"), len(findings)
+    )
     exit_status = Exit.GOOD if sound == len(findings) else Exit.COULD_NOT_TELL
     shape = contract.shape
     finish(
@@ -49,7 +50,7 @@ async def status(target: Target, as_json: bool) -> None:
                 {
                     "round": each.live.number,
                     "commitment": to_hex(each.live.commitment),
-                    "verdict": each.verdict,
+                    "verdict": each.standing,
                     "fault": each.fault and dataclasses.asdict(each.fault),
                     "failure": each.failure and str(each.failure),
                 }
@@ -65,7 +66,7 @@ async def status(target: Target, as_json: bool) -> None:
     )
 
 
-def _row(finding: Finding) -> str:
+def _row(finding: Surveyed) -> str:
     verdict = describe_fault(finding.fault) if finding.fault else "well-formed"
     if finding.failure:
         verdict = f"could not check: {finding.failure}"
@@ -96,11 +97,9 @@ async def export(
 
 async def _steps(rebuilder: Rebuilder, last: LiveRound, head: Block) -> list[Step]:
     rounds = await rebuilder.contract.rounds(range(1, last.number + 1), head)
-    steps, vk_pre = [], G1_GENERATOR
-    async for live, update in rebuilder.each(rounds, head):
+    steps = []
+    async for _, update in rebuilder.each(rounds, head):
         if isinstance(update, ChainError):
             raise update
-        require_signed(rebuilder, vk_pre, live, update)
         steps.append(Step(update.signatures, update.q1))
-        vk_pre = live.vk
     return steps

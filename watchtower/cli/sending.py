@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Final
 
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.survey import Finding, survey
+from watchtower.chain.ceremony.survey import Surveyed, survey
 from watchtower.chain.records import to_hex
 from watchtower.chain.sending import posting
 from watchtower.chain.sending.sender import Sender
@@ -14,7 +14,7 @@ from watchtower.cli.connect import connect, live_round, open_ceremony, signer
 from watchtower.cli.files import describe_fault, describe_verdict
 from watchtower.cli.output import Exit, count, finish, warn
 from watchtower.cli.settings import KeySource, Target
-from watchtower.errors import InputError
+from watchtower.errors import InputError, WatchtowerError
 from watchtower.formats.detect import open_string
 from watchtower.protocol import contribution
 from watchtower.protocol.check import check_well_form
@@ -114,7 +114,7 @@ async def disprove(
     )
 
 
-async def _find_fraud(rebuilder: Rebuilder, number: int | None) -> Finding | None:
+async def _find_fraud(rebuilder: Rebuilder, number: int | None) -> Surveyed | None:
     """The earliest ill-formed round. None means that all were checked, and are well-formed."""
     contract = rebuilder.contract
     head = await contract.pool.head()
@@ -129,5 +129,5 @@ async def _find_fraud(rebuilder: Rebuilder, number: int | None) -> Finding | Non
             return finding
         failure = failure or finding.failure
     if failure:
-        raise failure
+        raise WatchtowerError(failure)
     return None

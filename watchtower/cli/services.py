@@ -5,7 +5,6 @@ from pathlib import Path
 
 from watchtower.cli.connect import open_ceremony, signer
 from watchtower.cli.settings import KeySource, Target
-from watchtower.curve import default_backend
 from watchtower.daemon.service import run_daemon
 from watchtower.daemon.settings.toml import load_config
 from watchtower.operator.desk import Rules
@@ -17,7 +16,7 @@ from watchtower.support.signals import run_until_stopped
 def daemon(path: Path) -> None:
     config = load_config(path)
     configure_logging(config.log.level, config.log.format)
-    run_until_stopped(run_daemon(config, default_backend()))
+    run_until_stopped(run_daemon(config, lambda: load_config(path)))
 
 
 def operator(target: Target, key: KeySource, rules: Rules, state: Path, listen: str) -> None:

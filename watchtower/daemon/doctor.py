@@ -167,7 +167,7 @@ async def _head(node: Node) -> str:
 
 async def _logs(node: Node, contract: Contract) -> str:
     head = await node.block()
-    await contract.round_count(head, node)
+    await contract.as_told_by([node]).round_count(head)
     topics = [[abi.CONTRACT_UPDATE]]
     await node.logs(contract.address, topics, head.number, head.number)
     try:

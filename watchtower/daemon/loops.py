@@ -1,9 +1,9 @@
-"""The daemon's loops, and whether they still turn."""
+"""The daemon's loops, and whether they still run."""
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable
-from typing import Final
+from collections.abc import Awaitable, Callable, Coroutine, Hashable, Mapping
+from typing import Any, Final
 
 import structlog
 
@@ -12,40 +12,52 @@ from watchtower.support.waiting import Wakeup, backoff_seconds
 
 log = structlog.get_logger(__name__)
 
+Job = Callable[[], Coroutine[Any, Any, None]]
+
 _STEP_SECONDS: Final = 120
 STUCK_SECONDS: Final = 200
 """More than the longest step and the longest pause together."""
 
 
 class Pulse:
-    """A loop that fails and tries again is alive. Only one that stops turning is not."""
+    """A loop that fails and tries again is alive. Only one that no longer comes round is not."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
-        self._beats: dict[str, float] = {}
+        self._beats: dict[Hashable, float] = {}
 
-    def beat(self, loop: str) -> None:
+    def beat(self, loop: Hashable) -> None:
         self._beats[loop] = self._clock()
 
+    def forget(self, loop: Hashable) -> None:
+        self._beats.pop(loop, None)
+
     def stuck_loops(self) -> list[str]:
-        return [loop for loop, at in self._beats.items() if self._clock() - at > STUCK_SECONDS]
+        now = self._clock()
+        return [str(loop) for loop, at in self._beats.items() if now - at > STUCK_SECONDS]
 
 
 class Loop:
-    """Repeats a step whenever it is woken, and at least every `pause_seconds`.
+    """Repeats a step whenever it is woken, and at least as often as `pause_seconds` says.
 
     The chain's failures are retried. Any other exception is a bug: it ends the process, which
     starts again from its stored state.
     """
 
     def __init__(
-        self, name: str, step: Callable[[], Awaitable[None]], pause_seconds: float
+        self,
+        name: Callable[[], str],
+        step: Callable[[], Awaitable[None]],
+        pause_seconds: Callable[[], float],
     ) -> None:
-        self.name = name
         self.failure: str | None = None
+        self._name = name
         self._step = step
         self._pause_seconds = pause_seconds
         self._wakeup = Wakeup()
+
+    def __str__(self) -> str:
+        return self._name()
 
     def wake(self) -> None:
         self._wakeup.wake()
@@ -53,18 +65,45 @@ class Loop:
     async def run(self, pulse: Pulse | None = None) -> None:
         """With no `pulse`, a step may take as long as it needs."""
         failures = 0
-        while True:
+        try:
+            while True:
+                if pulse:
+                    pulse.beat(self)
+                if await self._try_step(_STEP_SECONDS if pulse else None):
+                    failures = 0
+                    await self._wakeup.pause(self._pause_seconds())
+                else:
+                    failures += 1
+                    await asyncio.sleep(backoff_seconds(failures, first=0.1, longest=5))
+        finally:
             if pulse:
-                pulse.beat(self.name)
-            try:
-                async with asyncio.timeout(_STEP_SECONDS if pulse else None):
-                    await self._step()
-            except (ChainError, TimeoutError) as error:
-                cause = str(error) or f"it took over {_STEP_SECONDS} s"
-                if self.failure is None:
-                    log.warning("step_failed", loop=self.name, cause=cause)
-                self.failure, failures = cause, failures + 1
-                await asyncio.sleep(backoff_seconds(failures, first=0.1, longest=5))
-            else:
-                self.failure, failures = None, 0
-                await self._wakeup.pause(self._pause_seconds)
+                pulse.forget(self)
+
+    async def _try_step(self, limit_seconds: float | None) -> bool:
+        try:
+            async with asyncio.timeout(limit_seconds):
+                await self._step()
+        except (ChainError, TimeoutError) as error:
+            cause = str(error) or f"it took over {limit_seconds} s"
+            if self.failure is None:
+                log.warning("step_failed", loop=str(self), cause=cause)
+            self.failure = cause
+        else:
+            self.failure = None
+        return self.failure is None
+
+
+class Crew:
+    """The running jobs. A reload changes which there are, and leaves the others undisturbed."""
+
+    def __init__(self, tasks: asyncio.TaskGroup) -> None:
+        self._tasks = tasks
+        self._running: dict[Hashable, asyncio.Task[None]] = {}
+
+    def keep(self, jobs: Mapping[Hashable, Job]) -> None:
+        """Start those that are not running, and stop any that are not among them."""
+        for key in self._running.keys() - jobs.keys():
+            self._running.pop(key).cancel()
+        for key, job in jobs.items():
+            if key not in self._running:
+                self._running[key] = self._tasks.create_task(job())

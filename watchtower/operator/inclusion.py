@@ -14,7 +14,7 @@ from pathlib import Path
 from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.survey import require_signed, survey
+from watchtower.chain.ceremony.survey import survey
 from watchtower.chain.records import Block
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.curve.bn254 import G1_GENERATOR
@@ -135,15 +135,12 @@ def _keep_keys(claim: _Claim) -> None:
 
 async def _see_rounds(rebuilder: Rebuilder, head: Block) -> list[_Seen]:
     rounds: list[_Seen] = []
-    vk_pre = G1_GENERATOR
     async for finding in survey(rebuilder, await rebuilder.contract.live_rounds(head), head):
         if finding.update is None:
             rounds.append(_Seen(finding.live.vk, None, None))
         else:
-            require_signed(rebuilder, vk_pre, finding.live, finding.update)
             vk_cur = finding.update.signatures.vk_cur
             rounds.append(_Seen(finding.live.vk, vk_cur, finding.fault is None))
-        vk_pre = finding.live.vk
     return rounds
 
 

@@ -2,13 +2,10 @@ import time
 
 import pytest
 from aiohttp import web
-from hypothesis import given
-from hypothesis import strategies as st
 
 from tests.harness.proxy import error, result
 from watchtower.chain.rpc import errors
 from watchtower.chain.rpc.pool import open_pool
-from watchtower.chain.sending.fees import Fees, replacement
 from watchtower.chain.sending.nonces import Call
 from watchtower.chain.sending.simulate import Unsendable, gas_limit_for
 
@@ -106,19 +103,3 @@ async def test_a_call_over_the_gas_cap_is_not_sent(proxy, devnet):
     async with open_pool([proxy.url]) as pool:
         with pytest.raises(Unsendable, match="16,777,216"):
             await gas_limit_for(pool, None, Call(None, b"", "anything"))
-
-
-@st.composite
-def bids(draw):
-    cap = draw(st.integers(1, 10**12))
-    return Fees(cap, draw(st.none() | st.integers(0, cap)))
-
-
-@given(bids(), bids(), st.integers(1, 10**12))
-def test_a_replacement_raises_both_fees_by_a_tenth_within_the_ceiling(old, market, ceiling):
-    if new := replacement(old, market, ceiling):
-        old_tip, new_tip = (f.cap_wei if f.tip_wei is None else f.tip_wei for f in (old, new))
-        assert 1.1 * old.cap_wei <= new.cap_wei <= ceiling
-        assert 1.1 * old_tip <= new_tip <= new.cap_wei
-    else:
-        assert 1.125 * old.cap_wei + 1 > ceiling

@@ -68,7 +68,7 @@ def test_an_unusable_database_is_named_and_left_untouched(ceremony, start_anvil,
     assert "damaged" in refusal(sound[: len(sound) // 2])
     assert "damaged" in refusal(sound[:8192] + b"\xff" * 8192 + sound[16384:])
     assert "damaged" in refusal(statement="UPDATE rounds SET seen_at = '{}'")
-    assert "newer release" in refusal(statement="PRAGMA user_version = 2")
+    assert "newer release" in refusal(statement="PRAGMA user_version = 3")
     assert "not a watchtower's" in refusal(statement="PRAGMA application_id = 1")
     for options in (["--chain-id", "5"], ["--timestamp", "1000"]):
         daemon.configure(chain={"rpc": [start_anvil(*options).url]})

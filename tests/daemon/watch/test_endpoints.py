@@ -33,7 +33,7 @@ def test_a_poll_that_hangs_past_the_limit_is_alerted_once(proxy, second, watch):
     daemon = watch(rpc=[proxy.url, second.url], chain={"request_timeout_seconds": 3}, alerts=QUICK)
     eventually(lambda: all(each["up"] for each in daemon.status()["endpoints"]))
     second.hang()
-    daemon.wait("endpoint_failed")
+    daemon.wait("step_failed", loop="polling of rpc2")
     assert len(daemon.events("endpoint_unreachable")) == 1
     assert not daemon.events("endpoint_unreachable_recovered")
 
@@ -65,10 +65,11 @@ def test_an_endpoint_that_hides_a_round_is_found_out(
         )
 
     proxy.rules.append(answer_from_the_past)
-    ceremony.publish_bad()
-    watch(rpc=[proxy.url, second.url])
+    bad = ceremony.publish_bad()
+    watch(rpc=[proxy.url, second.url], keyed=False)
     assert "rpc1" in receiver.wait("endpoint_disagrees")["message"]
-    ceremony.await_count(0)
+    receiver.wait("fraud_detected")
+    ceremony.disprove(1, bad)
     receiver.wait("endpoint_disagrees_recovered")
 
 
@@ -198,6 +199,6 @@ def test_an_idle_pass_costs_at_most_three_requests_for_a_ceremony(devnet, proxy,
         devnet.mine(blocks)
         daemon.await_block(devnet.height())
     requests = list(proxy.requests)
-    polls = [at for at, (_, params) in enumerate(requests) if params[0] == "latest"]
-    assert {method for method, _ in requests} == {"eth_getBlockByNumber", "eth_call"}
+    polls = [at for at, (_, params) in enumerate(requests) if params[:1] == ["latest"]]
+    assert {method for method, _ in requests} <= {"eth_getBlockByNumber", "eth_call", "eth_syncing"}
     assert polls[-1] - polls[0] <= 3 * count * (len(polls) - 1)

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from tests.harness import eventually
+from tests.harness import eventually, lies
 from tests.harness.ceremony import commitment_of
 from tests.harness.faults import damage
 from tests.harness.proxy import result
@@ -31,6 +31,7 @@ def test_a_reorg_that_removes_a_fraud(ceremony, devnet, receiver, watch):
     ceremony.publish_bad()
     detected = receiver.wait("fraud_detected")
     devnet.revert(fork)
+    devnet.mine(2)
     assert receiver.wait("fraud_removed")["resolves"] == detected["id"]
     assert daemon.verdicts() == ["well_formed"]
     assert not receiver.all("fraud_disproved")
@@ -121,6 +122,46 @@ def test_a_round_is_safe_only_once_it_is_confirmed(ceremony, devnet, watch):
     devnet.mine()
     daemon.await_safe(1)
     assert daemon.rounds()[0]["commitment"] == f"0x{commitment_of(update).hex()}"
+
+
+@pytest.mark.parametrize("restart", [False, True], ids=["running", "across a restart"])
+def test_a_node_that_drops_back_to_an_ancestor_closes_no_fraud(
+    ceremony, devnet, proxy, receiver, watch, restart
+):
+    ancestor = devnet.height()
+    ceremony.publish_bad()
+    devnet.mine(300)
+    daemon = watch(keyed=False, alerts={"unreachable_after_seconds": 1})
+    receiver.wait("fraud_detected")
+    if restart:
+        daemon.stop()
+    proxy.rules.append(lies.stuck_at(ancestor))
+    if restart:
+        daemon.start()
+    assert "dropped back from block 303 to 1" in receiver.wait("chain_unreachable")["message"]
+    assert daemon.get("/readyz")[0] == 503
+    assert [fraud["state"] for fraud in daemon.ceremony()["frauds"]] == ["live"]
+    proxy.heal()
+    receiver.wait("chain_unreachable_recovered")
+    assert not any(alert["kind"] == "fraud_removed" for alert in receiver.offered)
+
+
+def test_finalized_rounds_alone_are_safe(ceremony, devnet, proxy, watch):
+    finalized = [0]
+
+    async def finality(method, params, forward):
+        is_asked = method == "eth_getBlockByNumber" and params[0] == "finalized"
+        return await forward([hex(finalized[0]), False]) if is_asked else None
+
+    proxy.rules.append(finality)
+    ceremony.publish()
+    first = devnet.height()
+    ceremony.publish()
+    daemon = watch(chain={"confirmations": "finalized"})
+    eventually(lambda: daemon.verdicts() == ["well_formed"] * 2)
+    assert daemon.ceremony()["safe_round"] is None
+    finalized[0] = first
+    daemon.await_safe(1)
 
 
 def test_one_stale_head_from_a_balancer_is_no_reorg(ceremony, devnet, proxy, watch):

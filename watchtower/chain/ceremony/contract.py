@@ -1,34 +1,71 @@
-"""Reading a ceremony's contract, always at a pinned block."""
+"""Reading a ceremony's contract at a pinned block, as a majority of the endpoints tell it."""
 
-from dataclasses import dataclass
-from functools import partial
-from typing import Final, Self
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Final, Self, TypeVar
 
 from eth_typing import ChecksumAddress
+from eth_utils.address import to_checksum_address
 
 from watchtower.chain.ceremony import abi
+from watchtower.chain.ceremony.terms import Terms
 from watchtower.chain.records import Block, to_hex
-from watchtower.chain.rpc.errors import BadAnswer, ChainError, NoSuchContract, Reverted
+from watchtower.chain.rpc.errors import NoMajority, NoSuchContract, Reverted
 from watchtower.chain.rpc.node import Node
 from watchtower.chain.rpc.pool import Pool
-from watchtower.curve.bn254 import G1_GENERATOR
 from watchtower.curve.definition import G1
-from watchtower.errors import InputError, WatchtowerError
+from watchtower.errors import InputError
 from watchtower.protocol.string import Shape
 from watchtower.protocol.update import Domain
 from watchtower.support.waiting import map_concurrently
 
-_READS_AT_ONCE: Final = 8
+_T = TypeVar("_T")
+
+READS_AT_ONCE: Final = 8
 _IMPOSSIBLE_COUNT: Final = 2**32
 
 
 @dataclass(frozen=True, slots=True)
 class LiveRound:
-    """What the contract stores for a round."""
+    """What the contract stores for a round. The plain contract keeps no time and no bond."""
 
     number: int
     commitment: bytes
     vk: G1
+    posted_at: int = 0
+    bond_id: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """How many rounds are live, and how many of those have settled."""
+
+    count: int = 0
+    settled: int = 0
+
+    @property
+    def first(self) -> int:
+        """The first round that can still be disproved. Those before it no longer matter."""
+        return max(1, self.settled)
+
+    @property
+    def numbers(self) -> range:
+        return range(self.first, self.count + 1)
+
+
+@dataclass(frozen=True, slots=True)
+class Bond:
+    """`round` is 0 while the slot that it reserved is unused."""
+
+    operator: ChecksumAddress
+    round: int
+    held: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Slot:
+    start: int
+    bond_id: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,103 +73,160 @@ class Contract:
     pool: Pool
     address: ChecksumAddress
     shape: Shape
+    terms: Terms | None = None
+    """None for the plain contract."""
     first_block: int = 0
     """No log is looked for before this block."""
 
     @classmethod
     async def at(cls, pool: Pool, address: ChecksumAddress) -> Self:
-        """Bind to any contract that speaks the ABI: it need not be built from our source."""
-        failures: list[WatchtowerError] = []
-        # One endpoint's word is not enough, as it may be behind the deployment.
-        for node in pool.ranked():
-            try:
-                shape = await pool.ask(lambda asked: _read_shape(asked, address), only=node)
-            except (NoSuchContract, ChainError) as error:
-                failures.append(error)
-            else:
-                return cls(pool, address, shape)
-        raise min(failures, key=lambda error: isinstance(error, ChainError))
+        """Bind to any contract that speaks an ABI of ours: it need not be built from our source."""
+        answers = await pool.canvass(
+            lambda node: pool.ask(lambda asked: _describe(asked, address), only=node)
+        )
+        # An endpoint that has no contract there may only be behind the deployment.
+        found = [each for each in answers.commonest() if not isinstance(each[0], str)]
+        if len(found) > 1 and found[0][1] == found[1][1]:
+            raise NoMajority(f"the endpoints give different sizes or terms for {address}")
+        for description, _ in found or answers.commonest():
+            if isinstance(description, str):
+                raise NoSuchContract(description)
+            return cls(pool, address, *description)
+        raise answers.failure()
+
+    @property
+    def kind(self) -> abi.Kind:
+        return abi.kind_for(self.terms)
 
     @property
     def domain(self) -> Domain:
         return Domain(self.pool.chain_id, bytes.fromhex(self.address[2:]))
 
+    def as_told_by(self, nodes: Iterable[Node]) -> Self:
+        return replace(self, pool=self.pool.only(nodes))
+
+    def settles_at(self, live: LiveRound) -> int | None:
+        """When the round's challenge period ends, if it has one."""
+        return live.posted_at + self.terms.challenge_period_seconds if self.terms else None
+
     def provenance(self, live: LiveRound) -> dict[str, object]:
         """Where a round's string comes from, for the header of an export."""
+        layout = {"carrier": self.shape.carrier.name, "chunk_size": self.shape.chunk_size}
         return {
             "chain_id": self.pool.chain_id,
             "address": self.address,
             "round": live.number,
             "commitment": to_hex(live.commitment),
+            **(layout if self.terms else {}),
         }
 
-    async def round_count(self, at: Block, only: Node | None = None) -> int:
-        count = int.from_bytes(await self._read(at, 1, only, "roundCount"))
-        if count >= _IMPOSSIBLE_COUNT:
-            raise BadAnswer(f"the round count served for {self.address} is impossible")
-        return count
+    async def round_count(self, at: Block) -> int:
+        return await self._number(at, "roundCount", below=_IMPOSSIBLE_COUNT)
 
-    async def round(self, number: int, at: Block, only: Node | None = None) -> LiveRound:
-        words = await self._read(at, 3, only, "rounds", number)
-        return LiveRound(number, words[: abi.WORD_BYTES], G1(words[abi.WORD_BYTES :]))
+    async def span(self, at: Block) -> Span:
+        count = await self.round_count(at)
+        settled = await self._number(at, "settledRound", below=count + 1) if self.terms else 0
+        return Span(count, settled)
 
-    async def last_round(self, at: Block, only: Node | None = None) -> LiveRound:
+    async def round(self, number: int, at: Block) -> LiveRound:
+        found = await self._read(
+            at, lambda answer: self.kind.decode_round(answer, self.shape.curve), "rounds", number
+        )
+        return LiveRound(number, found.commitment, found.vk, found.posted_at, found.bond_id)
+
+    async def last_round(self, at: Block) -> LiveRound:
         """Round 0 if no other is live."""
-        return await self.round(await self.round_count(at, only), at, only)
+        return await self.round(await self.round_count(at), at)
 
     async def rounds(self, numbers: range | list[int], at: Block) -> list[LiveRound]:
         return await map_concurrently(
-            lambda number: self.round(number, at), numbers, min(len(numbers), _READS_AT_ONCE)
+            lambda number: self.round(number, at), numbers, min(len(numbers), READS_AT_ONCE)
         )
 
     async def live_rounds(self, at: Block) -> list[LiveRound]:
-        return await self.rounds(range(1, await self.round_count(at) + 1), at)
+        """Those that can still be disproved, which on the plain contract is all of them."""
+        return await self.rounds((await self.span(at)).numbers, at)
 
     async def chunk_published_at(self, root: bytes, at: Block) -> int:
-        return int.from_bytes(await self._read(at, 1, None, "chunkPublishedAt", root))
+        return await self._number(at, "chunkPublishedAt", root)
+
+    async def booked_until(self, at: Block) -> int:
+        return await self._number(at, "bookedUntil")
+
+    async def bond(self, bond_id: int, at: Block) -> Bond:
+        operator, number, held = await self._read(at, _words(3), "bonds", bond_id)
+        return Bond(to_checksum_address(operator.to_bytes(32)[-20:]), number, bool(held))
+
+    async def slot(self, operator: ChecksumAddress, at: Block) -> Slot | None:
+        """The operator's unused slot, which may have lapsed."""
+        start, bond_id = await self._read(at, _words(2), "slots", operator)
+        return Slot(start, bond_id) if bond_id else None
 
     async def find_deployment_block(self) -> int:
-        """Bisect on the contract's code, which takes a node that serves old state."""
-        absent, present = -1, (await self.pool.head()).number
-        while present - absent > 1:
-            middle = (absent + present) // 2
-            if await self.pool.ask(partial(Node.code, address=self.address, block_number=middle)):
-                present = middle
-            else:
-                absent = middle
-        return present
+        """The earliest that any endpoint says, since too late a block would hide rounds."""
+
+        async def bisect(node: Node) -> int:
+            async def has_code(number: int) -> bool:
+                return bool(await self.pool.ask(lambda n: n.code(self.address, number), only=node))
+
+            absent, present = -1, (await self.pool.ask(Node.block, only=node)).number
+            while present - absent > 1:
+                middle = (absent + present) // 2
+                absent, present = (absent, middle) if await has_code(middle) else (middle, present)
+            return present
+
+        answers = await self.pool.canvass(
+            bisect, until=lambda so_far: len(so_far.values) >= self.pool.needed
+        )
+        if not answers.values:
+            raise answers.failure()
+        return min(answers.values.values())
+
+    async def _number(
+        self, at: Block, function: str, *arguments: object, below: int = 2**62
+    ) -> int:
+        [number] = await self._read(at, _words(1, below), function, *arguments)
+        return number
 
     async def _read(
-        self, at: Block, words: int, only: Node | None, function: str, *arguments: object
-    ) -> bytes:
+        self, at: Block, decode: Callable[[bytes], _T | None], function: str, *arguments: object
+    ) -> _T:
         calldata = abi.encode_call(function, *arguments)
 
-        async def read(node: Node) -> bytes:
+        async def read(node: Node) -> _T:
             try:
-                answer = await node.call(self.address, calldata, at)
+                answer = decode(await node.call(self.address, calldata, at))
             except Reverted:
-                answer = b""
-            if len(answer) != words * abi.WORD_BYTES:
+                answer = None
+            if answer is None:
                 raise node.bad_answer(
-                    f"has no answer to {function}() of {self.address} at block {at.number}"
+                    f"has no usable answer to {function}() of {self.address} at block {at.number}"
                 )
             return answer
 
-        return await self.pool.ask(read, only=only)
+        return await self.pool.agreed(read)
 
 
-async def _read_shape(node: Node, address: ChecksumAddress) -> Shape:
+def _words(count: int, below: int = 2**256) -> Callable[[bytes], tuple[int, ...] | None]:
+    def decode(answer: bytes) -> tuple[int, ...] | None:
+        whole = len(answer) == count * abi.WORD_BYTES
+        return words if whole and max(words := abi.words(answer)) < below else None
+
+    return decode
+
+
+async def _describe(node: Node, address: ChecksumAddress) -> tuple[Shape, Terms | None] | str:
+    """The ceremony's shape and terms, or why the address holds none."""
     head = await node.block()
     if not await node.code(address, head.number):
-        raise NoSuchContract(f"{address} holds no contract on chain {node.expected_chain_id}")
+        return f"{address} holds no contract on chain {node.expected_chain_id}"
     try:
-        n, k, chunk_size = [
-            int.from_bytes(await node.call(address, abi.encode_call(function), head))
-            for function in ("n", "k", "chunkSize")
-        ]
-        round_zero = await node.call(address, abi.encode_call("rounds", 0), head)
-        if round_zero == bytes(abi.WORD_BYTES) + G1_GENERATOR:
-            return Shape(n, k, chunk_size)
+        if kind := abi.kind_of(await node.call(address, abi.encode_call("rounds", 0), head)):
+            answers = {
+                view: int.from_bytes((await node.call(address, abi.encode_call(view), head))[:32])
+                for view in kind.views
+            }
+            return kind.describe(answers)
     except (Reverted, InputError):
         pass
-    raise NoSuchContract(f"{address} holds a contract, but not a Lite-PoT ceremony")
+    return f"{address} holds a contract, but not a Lite-PoT ceremony"

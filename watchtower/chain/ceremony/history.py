@@ -15,15 +15,29 @@ from eth_utils.address import to_checksum_address
 from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.contract import Contract, LiveRound
 from watchtower.chain.records import Log, Place
-from watchtower.chain.rpc.errors import ChainError, NodeRefused, RangeTooWide, RateLimited
+from watchtower.chain.rpc.errors import (
+    ChainError,
+    NodeBehind,
+    NodeRefused,
+    RangeTooWide,
+    RateLimited,
+)
 from watchtower.chain.rpc.node import Node, Topics
 
 CHUNK_LIFETIME_SECONDS: Final = 24 * 60 * 60
 
-_FIRST_SPAN_BLOCKS: Final = 10_000
 _WIDEST_SPAN_BLOCKS: Final = 2**22
 _PAGES_BEFORE_WIDENING: Final = 8
 _MOST_TOPICS: Final = 64
+
+
+@dataclass(frozen=True, slots=True)
+class Publication:
+    """A `ContractUpdate` event. Not every node puts the block's timestamp in a log."""
+
+    place: Place
+    sender: ChecksumAddress | None = None
+    timestamp: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,41 +50,50 @@ class Disproof:
     place: Place
 
 
+@dataclass(frozen=True, slots=True)
 class History:
-    def __init__(self, contract: Contract) -> None:
-        self.contract = contract
-        self._span_blocks = dict.fromkeys(contract.pool.nodes, _FIRST_SPAN_BLOCKS)
+    contract: Contract
+
+    async def updates(
+        self, node: Node, rounds: Collection[LiveRound], first: int, last: int
+    ) -> AsyncIterator[tuple[int, dict[LiveRound, Publication]]]:
+        """How far back the search has come and what it found there, a page at a time."""
+        wanted = {(live.number, live.commitment): live for live in rounds}
+        async for start, logs in self._pages(node, [[abi.CONTRACT_UPDATE]], first, last):
+            found = {}
+            for log in logs:
+                if len(log.topics) == 4 and (live := wanted.pop(_round_of(log), None)):
+                    found[live] = Publication(log.place, _sender_of(log), log.timestamp)
+            yield start, found
+            if not wanted:
+                return
 
     async def find_updates(
         self, rounds: Collection[LiveRound], first: int, last: int
     ) -> dict[LiveRound, Place]:
         """Where each round was published. Those that no endpoint has a log of are left out."""
-        wanted = {(live.number, live.commitment): live for live in rounds}
-        found: dict[LiveRound, Place] = {}
+        places: dict[LiveRound, Place] = {}
         failure: ChainError | None = None
         for node in self.contract.pool.ranked():
+            if not (missing := set(rounds) - places.keys()):
+                break
             try:
-                async for _, logs in self._pages(node, [[abi.CONTRACT_UPDATE]], first, last):
-                    for log in logs:
-                        if live := wanted.pop(_round_of(log), None):
-                            found[live] = log.place
-                    if not wanted:
-                        return found
+                async for _, found in self.updates(node, missing, first, last):
+                    places |= {live: each.place for live, each in found.items()}
             except ChainError as error:
                 failure = error
-        if failure and not found:
+        if failure and not places:
             raise failure
-        return found
+        return places
 
     async def find_disproofs(self, first: int, last: int) -> list[Disproof]:
         """The proofs mined in a range, oldest first, from the first endpoint that has any."""
         failures = []
         for node in self.contract.pool.ranked():
             try:
-                pages = self._pages(node, [[abi.FRAUD_PROVEN]], first, last)
                 found = [
-                    Disproof(*_round_of(log), to_checksum_address(log.topics[3][-20:]), log.place)
-                    async for _, logs in pages
+                    Disproof(*_round_of(log), _sender_of(log), log.place)
+                    async for _, logs in self._pages(node, [[abi.FRAUD_PROVEN]], first, last)
                     for log in logs
                     if len(log.topics) == 4
                 ]
@@ -87,6 +110,10 @@ class History:
         self, node: Node, roots: Collection[bytes], update: Place
     ) -> AsyncIterator[dict[bytes, Place]]:
         """Publications of these chunks, a page at a time, over the 24 hours before an update."""
+
+        async def timestamp(number: int) -> int:
+            return (await self.contract.pool.ask(lambda n: n.block(number), only=node)).timestamp
+
         topics = [[abi.CHUNK_PUBLISHED]]
         if len(roots) <= _MOST_TOPICS:
             topics.append(list(roots))
@@ -94,12 +121,9 @@ class History:
         async for first, logs in self._pages(node, topics, 0, update.block_number):
             yield {log.topics[1]: log.place for log in reversed(logs) if len(log.topics) == 2}
             if oldest is None:
-                oldest = await self._timestamp(update.block_number) - CHUNK_LIFETIME_SECONDS
-            if await self._timestamp(first) < oldest:
+                oldest = await timestamp(update.block_number) - CHUNK_LIFETIME_SECONDS
+            if await timestamp(first) < oldest:
                 return
-
-    async def _timestamp(self, number: int) -> int:
-        return (await self.contract.pool.ask(lambda node: node.block(number))).timestamp
 
     async def _pages(
         self, node: Node, topics: Topics, first: int, last: int
@@ -108,30 +132,35 @@ class History:
         first = max(first, self.contract.first_block)
         good_pages = 0
         while last >= first:
-            start = max(first, last - self._span_blocks[node] + 1)
+            start = max(first, last - node.log_span_blocks + 1)
             try:
                 logs = await self._page(node, topics, start, last)
+            except (RateLimited, NodeBehind):
+                raise
             except ChainError as error:
                 # A cap may be worded in a way that we do not know, or show only as a time-out.
-                if start < last and not isinstance(error, RateLimited):
-                    self._span_blocks[node] = (last - start + 1) // 2
+                if start < last:
+                    node.log_span_blocks = (last - start + 1) // 2
                 if start == last or not isinstance(error, RangeTooWide | NodeRefused):
                     raise
                 good_pages = 0
                 continue
-            yield start, logs[::-1]
-            last = start - 1
             good_pages += 1
             if good_pages % _PAGES_BEFORE_WIDENING == 0:
-                self._span_blocks[node] = min(2 * self._span_blocks[node], _WIDEST_SPAN_BLOCKS)
+                node.log_span_blocks = min(2 * node.log_span_blocks, _WIDEST_SPAN_BLOCKS)
+            yield start, logs[::-1]
+            last = start - 1
 
     async def _page(self, node: Node, topics: Topics, first: int, last: int) -> list[Log]:
         logs = await self.contract.pool.ask(
-            lambda asked: asked.logs(self.contract.address, topics, first, last),
-            only=node,
+            lambda asked: asked.logs(self.contract.address, topics, first, last), only=node
         )
         return sorted(logs, key=lambda log: (log.place.block_number, log.place.index))
 
 
 def _round_of(log: Log) -> tuple[int, bytes]:
-    return (int.from_bytes(log.topics[1]), log.topics[2]) if len(log.topics) == 4 else (0, b"")
+    return int.from_bytes(log.topics[1]), log.topics[2]
+
+
+def _sender_of(log: Log) -> ChecksumAddress:
+    return to_checksum_address(log.topics[3][-20:])

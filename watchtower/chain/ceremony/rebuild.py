@@ -1,68 +1,80 @@
-"""Rebuilding a round's string from calldata. Only bytes that match its commitment are returned."""
+"""Rebuilding a round's string. Only bytes that match its commitment are returned."""
 
-from collections.abc import AsyncIterator, Sequence
-from dataclasses import dataclass, field
-from typing import Final
+from collections.abc import AsyncIterator, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Final, Self
 
 from watchtower.chain.ceremony import abi
+from watchtower.chain.ceremony.chunks import Chunks, Shelf
 from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.copies import Copies
 from watchtower.chain.ceremony.history import History
 from watchtower.chain.records import Block, Place, to_hex
+from watchtower.chain.rpc.beacon import Beacons
 from watchtower.chain.rpc.errors import ChainError, CouldNotRebuild
 from watchtower.chain.rpc.node import Node
+from watchtower.curve.definition import G1
 from watchtower.curve.interface import Backend
 from watchtower.protocol.string import String
-from watchtower.protocol.update import Update
-from watchtower.support.waiting import map_concurrently
+from watchtower.protocol.update import Update, leads_to
 
 NO_LOG: Final = "no endpoint has the log of its update"
-_FETCHES_AT_ONCE: Final = 4
-_EARLY_BYTES: Final = 2**23
-_MOST_EARLY: Final = 128
+
+
+@dataclass(frozen=True, slots=True)
+class _Mined:
+    """An update that matches its round's commitment."""
+
+    call: abi.UpdateCall
+    blob_hashes: tuple[bytes, ...]
+    place: Place
 
 
 @dataclass(frozen=True, slots=True)
 class Rebuilder:
     history: History
     backend: Backend
-    _early_chunks: dict[bytes, bytes] = field(default_factory=dict, init=False, repr=False)
+    beacons: Beacons = field(default_factory=lambda: Beacons([]))
+    copies: Copies | None = None
+    shelf: Shelf = field(default_factory=Shelf, repr=False)
 
     @property
     def contract(self) -> Contract:
         return self.history.contract
 
-    async def rebuild(self, live: LiveRound, place: Place) -> Update:
-        """The update mined at `place`.
+    @property
+    def chunks(self) -> Chunks:
+        return Chunks(self.contract, self.backend, self.beacons, self.shelf)
 
-        The commitment covers the string alone. Whoever relies on the signatures must fold them,
-        and compare the result with the round's `vk`.
-        """
-        call = await self.update_call(live, place)
-        roots = abi.split(call.chunk_roots, abi.WORD_BYTES)
-        chunks = await self._chunks(set(roots), place)
-        g1 = b"".join([call.head, *(chunks[root] for root in roots)])
-        return Update(String(g1, call.g2), call.signatures)
+    def as_told_by(self, nodes: Iterable[Node]) -> Self:
+        return replace(self, history=History(self.contract.as_told_by(nodes)))
 
-    async def update_call(self, live: LiveRound, place: Place) -> abi.UpdateCall:
-        async def fetch(node: Node) -> abi.UpdateCall:
-            call = abi.decode_update(await node.calldata(place), self.contract.shape)
-            if call.commitment(self.backend) != live.commitment:
-                raise node.bad_answer("sent calldata that does not match the commitment")
-            return call
+    async def string(self, live: LiveRound, place: Place | None) -> String:
+        """From the update that was mined at `place`, or else from somebody's copy."""
+        try:
+            if place is None:
+                raise CouldNotRebuild(NO_LOG)
+            mined = await self._update_at(live, place)
+        except ChainError as error:
+            return await self._copy(live, error)
+        return await self._string_of(live, mined)
 
-        return await self.contract.pool.ask(fetch)
+    async def update_call(
+        self, live: LiveRound, place: Place, vk_pre: G1 | None = None
+    ) -> abi.UpdateCall:
+        """The commitment covers the string alone. With `vk_pre`, the signatures are checked too."""
+        return (await self._update_at(live, place, vk_pre)).call
 
     async def each(
         self, rounds: Sequence[LiveRound], at: Block
     ) -> AsyncIterator[tuple[LiveRound, Update | ChainError]]:
         """These rounds in order, one in memory at a time, or why one could not be rebuilt."""
-        places = await self.history.find_updates(rounds, 0, at.number) if rounds else {}
-        for live in rounds:
+        async for live, found in self._signed_updates(rounds, at):
             outcome: Update | ChainError
             try:
-                if live not in places:
-                    raise CouldNotRebuild(NO_LOG)
-                outcome = await self.rebuild(live, places[live])
+                if isinstance(found, ChainError):
+                    raise found
+                outcome = Update(await self._string_of(live, found), found.call.signatures)
             except ChainError as error:
                 outcome = CouldNotRebuild(f"round {live.number} could not be rebuilt: {error}")
             yield live, outcome
@@ -73,46 +85,94 @@ class Rebuilder:
             raise outcome
         return outcome
 
-    async def prefetch(self, root: bytes, place: Place) -> None:
-        """Fetch a chunk ahead of its update. The oldest make way, as an update may never come."""
-        early = self._early_chunks
-        if root not in early:
-            early[root] = await self._chunk(root, place)
-        while (
-            len(early) * self.contract.shape.chunk_bytes > _EARLY_BYTES or len(early) > _MOST_EARLY
-        ):
-            del early[next(iter(early))]
+    async def signed_calls(self, rounds: Sequence[LiveRound], at: Block) -> list[abi.UpdateCall]:
+        """The updates' arguments but for G1's elements. They outlive the blobs."""
+        calls = []
+        async for live, found in self._signed_updates(rounds, at):
+            if isinstance(found, ChainError):
+                raise CouldNotRebuild(f"the update of round {live.number} was not found: {found}")
+            calls.append(replace(found.call, head=b""))
+        return calls
 
-    async def _chunks(self, roots: set[bytes], update: Place) -> dict[bytes, bytes]:
-        chunks = {root: self._early_chunks.pop(root) for root in roots & self._early_chunks.keys()}
-        failure: ChainError | None = None
+    async def _signed_updates(
+        self, rounds: Sequence[LiveRound], at: Block
+    ) -> AsyncIterator[tuple[LiveRound, _Mined | ChainError]]:
+        """Each round's update, whose signatures are the ones that led to its key."""
+        places = await self.history.find_updates(rounds, 0, at.number) if rounds else {}
+        keys = {live.number: live.vk for live in rounds}
+        for live in rounds:
+            found: _Mined | ChainError = CouldNotRebuild(NO_LOG)
+            async for place in self._places(live, places.get(live), at):
+                try:
+                    before = live.number - 1
+                    vk_pre = keys.get(before) or (await self.contract.round(before, at)).vk
+                    found = await self._update_at(live, place, vk_pre)
+                    break
+                except ChainError as error:
+                    found = error
+            yield live, found
 
-        async def collect(publication: tuple[bytes, Place]) -> None:
-            chunks[publication[0]] = await self._chunk(*publication)
+    async def _places(
+        self, live: LiveRound, first: Place | None, at: Block
+    ) -> AsyncIterator[Place]:
+        """A log may point to the wrong transaction, so each endpoint's gets its turn."""
+        if first is None:
+            return
+        yield first
+        if len(nodes := self.contract.pool.ranked()) > 1:
+            for node in nodes:
+                try:
+                    places = await self.as_told_by([node]).history.find_updates(
+                        [live], 0, at.number
+                    )
+                except ChainError:
+                    continue
+                if places.get(live, first) != first:
+                    yield places[live]
 
-        for node in self.contract.pool.ranked():
-            if len(chunks) == len(roots):
-                break
+    async def _update_at(self, live: LiveRound, place: Place, vk_pre: G1 | None = None) -> _Mined:
+        contract, backend = self.contract, self.backend
+
+        async def fetch(node: Node) -> _Mined:
+            transaction = await self.chunks.transaction(node, place)
+            call = contract.kind.decode_update(transaction.calldata, contract.shape)
+            commitment = call.commitment(backend, contract.shape.carrier, transaction.blob_hashes)
+            if commitment != live.commitment:
+                raise node.bad_answer("sent calldata that does not match the commitment")
+            if vk_pre and not self._leads_to(vk_pre, call, live):
+                raise node.bad_answer("sent signatures that do not match the round's key")
+            return _Mined(call, transaction.blob_hashes, place)
+
+        return await contract.pool.ask(fetch)
+
+    def _leads_to(self, vk_pre: G1, call: abi.UpdateCall, live: LiveRound) -> bool:
+        """Of the string, the signatures cover Q_1 alone."""
+        curve = self.backend.curve
+        stand_in = String(curve.compress(curve.g1_generator), call.g2, curve)
+        update = Update(stand_in, call.signatures)
+        return leads_to(self.backend, self.contract.domain, vk_pre, update, live.vk)
+
+    async def _string_of(self, live: LiveRound, mined: _Mined) -> String:
+        roots = abi.split(mined.call.chunk_roots, abi.WORD_BYTES)
+        try:
+            head = await self.chunks.unload(mined.call.head, mined.blob_hashes, mined.place)
+            later = await self.chunks.gather(set(roots), mined.place)
+        except ChainError as error:
+            return await self._copy(live, error)
+        self.shelf.clear(roots)
+        joined = b"".join([head, *(later[root] for root in roots)])
+        return self.contract.shape.assemble(joined, mined.call.g2)
+
+    async def _copy(self, live: LiveRound, failure: ChainError) -> String:
+        cause = str(failure)
+        if self.copies and self.copies.sources:
             try:
-                async for page in self.history.chunk_places(node, roots - chunks.keys(), update):
-                    fresh = [(root, page[root]) for root in (page.keys() & roots) - chunks.keys()]
-                    await map_concurrently(collect, fresh, _FETCHES_AT_ONCE)
-                    if len(chunks) == len(roots):
-                        break
-            except ChainError as error:
-                failure = error
-        if missing := roots - chunks.keys():
-            raise failure or CouldNotRebuild(
-                f"no endpoint has the log of chunk {to_hex(min(missing))}"
+                return await self.copies.find(self.backend, self.contract.shape, live)
+            except CouldNotRebuild as error:
+                cause += f"; {error}"
+        if self.contract.shape.blobs_per_chunk:
+            cause += (
+                f". If its blobs have expired, supply an export of the string with the commitment "
+                f"{to_hex(live.commitment)}, or a watchtower that kept it, as `strings`"
             )
-        return chunks
-
-    async def _chunk(self, root: bytes, place: Place) -> bytes:
-
-        async def fetch(node: Node) -> bytes:
-            points = abi.decode_chunk(await node.calldata(place), self.contract.shape)
-            if self.backend.merkle_root(points) != root:
-                raise node.bad_answer(f"sent calldata that does not match chunk {to_hex(root)}")
-            return points
-
-        return await self.contract.pool.ask(fetch)
+        raise CouldNotRebuild(cause)

@@ -25,7 +25,13 @@ def block(raw: Any) -> Block:
 
 
 def log(raw: Any) -> Log:
-    return Log(_place(raw), _address(raw["address"].lower()), tuple(map(_hash, raw["topics"][:4])))
+    timestamp = raw.get("blockTimestamp")
+    return Log(
+        _place(raw),
+        _address(raw["address"].lower()),
+        tuple(map(_hash, raw["topics"][:4])),
+        (quantity(timestamp) or None) if isinstance(timestamp, str) else None,
+    )
 
 
 def announced_log(params: Any) -> Log | None:

@@ -20,7 +20,8 @@ from watchtower.chain.rpc.errors import (
     WrongChain,
 )
 from watchtower.chain.rpc.pace import Pace
-from watchtower.support.network import checked_url, describe_failure, public_host
+from watchtower.support.network import describe_failure
+from watchtower.support.urls import checked_url, public_host
 
 _T = TypeVar("_T")
 

@@ -11,13 +11,14 @@ from web3.exceptions import BlockNotFound, TransactionNotFound, Web3Exception
 from web3.providers.async_base import AsyncBaseProvider
 from web3.types import BlockIdentifier, RPCEndpoint, RPCResponse, TxParams
 
-from watchtower.chain.records import Block, Log, Place, Receipt, Transaction, to_hex
+from watchtower.chain.records import Block, Finality, Log, Place, Receipt, Transaction, to_hex
 from watchtower.chain.rpc import decode
 from watchtower.chain.rpc.endpoint import Endpoint
 from watchtower.chain.rpc.errors import BadAnswer, ChainError, RangeTooWide, Unreachable, WrongChain
 from watchtower.chain.rpc.transport import HttpTransport, Transport, WebSocketTransport
 
 SCHEMES: Final = ("http", "https", "ws", "wss")
+_SYNC_SLACK_BLOCKS: Final = 2
 _MOST_LOGS: Final = 10_000
 """More in one reply would hold up the event loop while they are decoded."""
 
@@ -31,6 +32,8 @@ class Node(Endpoint):
     ) -> None:
         super().__init__(url, SCHEMES, name, timeout_seconds)
         self.expected_chain_id: int | None = None
+        self.log_span_blocks = 10_000
+        """The widest range of logs that it is believed to serve."""
         self._chain_checked = self._closed = False
         kind = WebSocketTransport if self._url.lower().startswith("ws") else HttpTransport
         self._transport: Transport = kind(session, self._url, lambda: self.label)
@@ -83,12 +86,21 @@ class Node(Endpoint):
             return block
 
     async def is_syncing(self) -> bool:
-        """Whether the node itself says that it is behind the chain."""
-        return isinstance(await self.request("eth_syncing", []), dict)
+        """Whether it says that it is behind. geth also reports work on its indexes, at the head."""
+        with self._reading("sync status"):
+            if not (raw := await self.request("eth_syncing", [])):
+                return False
+            return int(raw["highestBlock"], 16) - int(raw["currentBlock"], 16) > _SYNC_SLACK_BLOCKS
+
+    async def final_number(self, head: Block, finality: Finality) -> int:
+        """The last block that is trusted to stay, which is negative on a short chain."""
+        if finality == "finalized":
+            return (await self.block("finalized")).number
+        return head.number - finality + 1
 
     async def call(self, to: ChecksumAddress, data: bytes, at: Block) -> bytes:
         with self._reading("call result"):
-            call = _unpriced(None, to, data)
+            call: TxParams = {"to": to, "data": HexStr(to_hex(data))}
             return bytes(await self._eth.call(call, _pinned(at), ccip_read_enabled=False))
 
     async def code(self, address: ChecksumAddress, block_number: int) -> bytes:
@@ -123,9 +135,6 @@ class Node(Endpoint):
                 raise TransactionNotFound(where[0])
             return decode.transaction(raw)
 
-    async def calldata(self, place: Place) -> bytes:
-        return (await self.transaction(place)).calldata
-
     async def receipt(self, transaction: bytes) -> Receipt | None:
         with self._reading("receipt"):
             raw = await self.request("eth_getTransactionReceipt", [to_hex(transaction)])
@@ -144,23 +153,6 @@ class Node(Endpoint):
     async def gas_price_wei(self) -> int:
         with self._reading("gas price"):
             return decode.wei(await self._eth.gas_price)
-
-    async def estimate_gas(
-        self, sender: ChecksumAddress | None, to: ChecksumAddress | None, data: bytes
-    ) -> int:
-        with self._reading("gas estimate"):
-            return decode.natural(
-                await self._eth.estimate_gas(_unpriced(sender, to, data), "latest")
-            )
-
-    async def rehearse(
-        self, sender: ChecksumAddress, to: ChecksumAddress | None, data: bytes, gas: int
-    ) -> None:
-        """Run a call once with this much gas, and raise if it fails."""
-        call = _unpriced(sender, to, data)
-        call["gas"] = gas
-        with self._reading("call result"):
-            await self._eth.call(call, "latest", ccip_read_enabled=False)
 
     async def broadcast(self, raw: bytes) -> None:
         await self.request("eth_sendRawTransaction", [to_hex(raw)], urgent=True)
@@ -212,16 +204,6 @@ class _Provider(AsyncBaseProvider):
 
     async def make_request(self, method: RPCEndpoint, params: Any) -> RPCResponse:
         return {"jsonrpc": "2.0", "id": 1, "result": await self._node.request(method, params)}
-
-
-def _unpriced(sender: ChecksumAddress | None, to: ChecksumAddress | None, data: bytes) -> TxParams:
-    """With fees set, a low balance would read as a failure of the call."""
-    call: TxParams = {"data": HexStr(to_hex(data))}
-    if sender:
-        call["from"] = sender
-    if to:
-        call["to"] = to
-    return call
 
 
 def _pinned(block: Block) -> BlockIdentifier:

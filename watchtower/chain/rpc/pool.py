@@ -6,13 +6,12 @@ import statistics
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from typing import Final, TypeVar
 
-import aiohttp
-
 from watchtower.chain.records import Block
 from watchtower.chain.rpc.canvass import Answers, Question, canvass
 from watchtower.chain.rpc.errors import ChainError, NoMajority, WrongChain
 from watchtower.chain.rpc.failover import Failover
 from watchtower.chain.rpc.node import Node
+from watchtower.support.network import open_session
 
 _T = TypeVar("_T")
 
@@ -144,9 +143,7 @@ async def open_pool(
     urls: Sequence[str], timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS, prefix: str = "rpc"
 ) -> AsyncIterator[Pool]:
     """Endpoints named `rpc1`, `rpc2` and so on. No request is made yet."""
-    # Unlimited, so that requests hanging on one endpoint leave connections for the others.
-    connector = aiohttp.TCPConnector(limit=0)
-    async with aiohttp.ClientSession(connector=connector) as session:
+    async with open_session() as session:
         pool = Pool(
             [
                 Node(session, url, f"{prefix}{number}", timeout_seconds)

@@ -1,6 +1,5 @@
-"""Metrics that count events. Those that describe the present are in gauges.py."""
+"""Metrics that count events. Those that describe the present are in report/metrics.py."""
 
-from collections.abc import Iterable
 from typing import Final
 
 from prometheus_client import (
@@ -19,7 +18,7 @@ _RESULTS: Final = ("succeeded", "reverted", "cancelled")
 
 
 class Meters:
-    def __init__(self, ceremonies: Iterable[str]) -> None:
+    def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
         ProcessCollector(namespace="watchtower", registry=self.registry)
@@ -44,18 +43,20 @@ class Meters:
             "ceremony",
             "outcome",
         )
+        self.rewards = self._counter("rewards_eth", "Ether that our proofs earned.", "ceremony")
         self._transactions = self._counter("transactions", "Settled transactions.", "result")
         self._gas = self._counter("gas_used", "Gas used by settled transactions.")
         self._fees = self._counter("fees_spent_eth", "Ether paid for settled transactions.")
 
-        # A series that appears only with its first event hides that event from increase().
-        for name in ceremonies:
-            for meter in (self.check_seconds, self.proof_seconds, self.frauds):
-                meter.labels(name)
-            for outcome in _OUTCOMES:
-                self.challenges.labels(name, outcome)
         for result in _RESULTS:
             self._transactions.labels(result)
+
+    def expect(self, ceremony: str) -> None:
+        """A series that appears only with its first event hides that event from increase()."""
+        for meter in (self.check_seconds, self.proof_seconds, self.frauds, self.rewards):
+            meter.labels(ceremony)
+        for outcome in _OUTCOMES:
+            self.challenges.labels(ceremony, outcome)
 
     def spent(self, result: str, receipt: Receipt) -> None:
         self._transactions.labels(result).inc()

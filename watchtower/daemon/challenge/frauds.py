@@ -1,170 +1,243 @@
-"""Follows each fraud from its verdict to its confirmed end, and alerts on both."""
+"""Follows each fraud from its verdict to its confirmed end, and alerts on both.
+
+One endpoint's word opens a fraud. Only a majority closes it.
+"""
 
 import time
-from dataclasses import replace
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from typing import Final
 
 from eth_typing import ChecksumAddress
 
-from watchtower.chain.ceremony.history import Disproof, History
-from watchtower.chain.records import BlockId, depth
-from watchtower.daemon.alerts.conditions import About, Alerts, Kind, make_alert, stable_id
+from watchtower.chain.ceremony.verdicts import Standing
+from watchtower.chain.records import BlockId
+from watchtower.chain.rpc.node import Node
+from watchtower.chain.sending.fees import ETHER, format_ether
+from watchtower.daemon.alerts.conditions import Alerts
+from watchtower.daemon.alerts.kinds import About, Kind, make_alert, stable_id
 from watchtower.daemon.challenge.counters import Meters
-from watchtower.daemon.store.records import Ending, Fraud, Round
+from watchtower.daemon.challenge.inquest import Inquest, Outcome
+from watchtower.daemon.store.records import Ending, Fraud
 from watchtower.daemon.store.write_behind import Store
-from watchtower.daemon.watch.heads import Pin
-from watchtower.daemon.watch.view import View
+from watchtower.daemon.watch.allowance import Allowance
+from watchtower.daemon.watch.jury import Jury
+from watchtower.daemon.watch.tally import Round, outvotes
+from watchtower.daemon.watch.witness import Witness
 
 _ENDED_KEPT: Final = 1000
-_SEARCHES: Final = 3
-"""How often the log of a proof is looked for, before the fraud is closed without it."""
+_UNBACKED_BURST: Final = 5
+_UNBACKED_EVERY_SECONDS: Final = 600
+
+
+@dataclass(slots=True)
+class _Case:
+    """An open fraud, and where each endpoint stands on it."""
+
+    fraud: Fraud
+    seen_time: float = field(default_factory=time.time)
+    live_at: dict[Node, BlockId] = field(default_factory=dict)
+    inquests: dict[Node, Inquest] = field(default_factory=dict)
 
 
 class Frauds:
     def __init__(
         self,
-        view: View,
-        history: History,
+        jury: Jury,
         store: Store,
         alerts: Alerts,
         meters: Meters,
         account: ChecksumAddress | None,
         saved: list[Fraud],
     ) -> None:
-        self.all = sorted(saved, key=lambda each: each.detected_at)
-        self._open = {(each.round, each.commitment): each for each in saved if not each.ending}
-        self._view = view
-        self._history = history
+        self._ended = sorted((f for f in saved if f.ending), key=lambda each: each.detected_at)
+        self._cases = {(f.round, f.commitment): _Case(f) for f in saved if not f.ending}
+        self._jury = jury
         self._store = store
         self._alerts = alerts
         self._meters = meters
         self._account = account
+        self._pages = Allowance(_UNBACKED_BURST, 1 / _UNBACKED_EVERY_SECONDS)
+        """For frauds that no majority comes to show, so that a liar cannot page without end."""
+
+    @property
+    def all(self) -> list[Fraud]:
+        """Oldest first."""
+        still_open = [case.fraud for case in self._cases.values()]
+        return sorted([*self._ended, *still_open], key=lambda each: each.detected_at)
 
     @property
     def oldest_live(self) -> Fraud | None:
-        live = (each for each in self._open.values() if each.live)
+        live = (case.fraud for case in self._cases.values() if case.fraud.live)
         return min(live, key=lambda each: each.detected_at, default=None)
 
-    def notice(self, live: Round) -> None:
-        """Open a fraud for an ill-formed round, or note that its fraud is still, or again, live."""
-        if not (live.judgement and live.judgement.fault):
+    def follow(self) -> None:
+        """Bring every fraud into line with what the endpoints now show."""
+        tally = self._jury.tally
+        if tally.block is None:
             return
-        key = (live.number, live.commitment)
-        if fraud := self._open.get(key):
-            if live.live and (fraud.live_at, fraud.gone_at) != (live.read_at, None):
-                fraud.live_at = live.read_at
-                self._set_gone(fraud, None)
-            if live.place and not fraud.update_transaction:
-                fraud.update_transaction = live.place.transaction
-                self._store.put(fraud)
-            return
-        episodes = (each.episode for each in self.all if (each.round, each.commitment) == key)
-        fraud = self._open[key] = Fraud(
-            live.address,
+        shown = {
+            (r.number, r.commitment): r for r in tally.claims if r.standing is Standing.ILL_FORMED
+        }
+        for key, each in shown.items():
+            if key not in self._cases and (each.backed or self._pages):
+                self._open(each)
+        for key, case in list(self._cases.items()):
+            self._review(case, shown.get(key))
+
+    async def inquire(self, witness: Witness) -> None:
+        """Find out from one endpoint how the frauds that it no longer shows have ended."""
+        for case in list(self._cases.values()):
+            if (inquest := case.inquests.get(witness.node)) and witness.view.pin:
+                await inquest.pursue(case.fraud, witness.contract, witness.view.pin)
+                self.follow()
+
+    def _open(self, shown: Round) -> None:
+        assert shown.fault  # noqa: S101 - it is ill-formed
+        key = (shown.number, shown.commitment)
+        episodes = (each.episode for each in self._ended if (each.round, each.commitment) == key)
+        fraud = Fraud(
+            self._jury.contract.address,
             *key,
             episode=max(episodes, default=0) + 1,
-            fault=live.judgement.fault,
+            fault=shown.fault,
             detected_at=time.time(),
-            since_block=live.place.block_number if live.place else live.since_block,
-            live_at=live.read_at,
-            update_transaction=live.place.transaction if live.place else None,
+            since_block=shown.sighting.since_block,
+            published_block=shown.sighting.published_block,
+            live_at=None,
+            bond_id=shown.live.bond_id,
         )
-        self.all.append(fraud)
-        self._meters.frauds.labels(self._view.name).inc()
+        case = self._cases[key] = _Case(fraud)
+        self._pages.spend(1)
+        self._update(case, _as_shown(fraud, shown), was=fraud)
+        self._meters.frauds.labels(self._jury.name).inc()
         action = "" if self._account else " This watchtower has no key: somebody must disprove it."
         self._announce(
             Kind.FRAUD_DETECTED,
-            fraud,
+            case.fraud,
             f"is ill-formed: {fraud.fault.reason}. Do not use it or any later round.{action}",
-            fraud.update_transaction,
+            case.fraud.update_transaction,
         )
 
-    def follow_view(self) -> None:
-        rounds = self._view.rounds
-        for each in rounds:
-            self.notice(each)
-        if not self._view.is_whole or self._view.block is None:
-            return
-        for (number, commitment), fraud in self._open.items():
-            if fraud.live and (number > len(rounds) or rounds[number - 1].commitment != commitment):
-                self._set_gone(fraud, self._view.block.id)
+    def _review(self, case: _Case, shown: Round | None) -> None:
+        fraud, jury = case.fraud, self._jury
+        holders, inquests = 0, []
+        for testimony in map(jury.testimony, jury.counted):
+            node, block = testimony.node, testimony.block
+            if block and (sighting := testimony.holds(fraud.round, fraud.commitment)):
+                holders += 1
+                case.live_at[node] = sighting.read_at
+                case.inquests.pop(node, None)
+            elif block and testimony.lacks(
+                fraud.round, fraud.commitment, fraud.published_block, case.seen_time
+            ):
+                fresh = Inquest(case.live_at.get(node, fraud.live_at), block.id)
+                inquests.append(case.inquests.setdefault(node, fresh))
+        if shown:
+            self._update(case, _as_shown(fraud, shown), was=fraud)
+        elif outvotes(len(inquests), holders, jury.needed):
+            proofs = (each.proof.place.transaction for each in inquests if each.proof)
+            gone_at = fraud.gone_at or inquests[0].gone_at
+            gone = replace(fraud, gone_at=gone_at, proof_transaction=next(proofs, None))
+            self._update(case, gone, was=fraud)
+            outcomes = [each.outcome for each in inquests if each.outcome]
+            if len(outcomes) >= jury.needed and (
+                outcome := _agreed(outcomes, len(inquests), jury.needed)
+            ):
+                self._close(case, outcome)
 
-    async def settle(self, pin: Pin) -> None:
-        """Close the frauds whose end is confirmed. The view must be whole at this pin."""
-        for fraud in [each for each in self._open.values() if each.gone_at]:
-            await self._settle(fraud, pin)
+    def _update(self, case: _Case, fraud: Fraud, was: Fraud) -> None:
+        if fraud.live_at and not was.live_at:
+            self._pages.spend(-1)
+        if fraud != was:
+            case.fraud = fraud
+            self._store.put(fraud)
 
-    async def _settle(self, fraud: Fraud, pin: Pin) -> None:
-        """Passes go on while this waits, so it acts only if the fraud is still as it was."""
-        gone_at, live_at = fraud.gone_at, fraud.live_at
-        if gone_at is None:
-            return
-        if not await pin.descends_from(gone_at):
-            # On this fork it may have ended in another way, and at another time.
-            if fraud.gone_at == gone_at and self._view.block is pin.block:
-                self._set_gone(fraud, pin.block.id)
-            return
-        # If it was live on this very chain, only a proof can have ended it.
-        voided = await pin.descends_from(live_at)
-        proof, overdue = fraud.disproof, self._confirmed(gone_at.number, pin)
-        searching = proof is None and (overdue or not fraud.searches)
-        if searching:
-            # A node that is in the middle of a block can show a proof's effect one block early.
-            last = min(gone_at.number + 1, pin.block.number)
-            proof = await self._find(
-                fraud, live_at.number + 1 if voided else fraud.since_block, last
-            )
-        if fraud.gone_at != gone_at:
-            return
-        fraud.disproof, fraud.searches = proof, fraud.searches + searching
-        if self._confirmed(proof.place.block_number, pin) if proof else fraud.searches >= _SEARCHES:
-            self._close(fraud, Ending.DISPROVED if proof or voided else Ending.REMOVED, proof)
-
-    async def _find(self, fraud: Fraud, first: int, last: int) -> Disproof | None:
-        proofs = await self._history.find_disproofs(first, last)
-        exact = (p for p in proofs if (p.round, p.commitment) == (fraud.round, fraud.commitment))
-        earlier = (p for p in proofs if p.round < fraud.round)
-        return next(exact, None) or next(earlier, None)
-
-    def _set_gone(self, fraud: Fraud, gone_at: BlockId | None) -> None:
-        fraud.gone_at, fraud.disproof, fraud.searches = gone_at, None, 0
-        self._store.put(fraud)
-
-    def _confirmed(self, block_number: int, pin: Pin) -> bool:
-        return depth(block_number, pin.block.number) >= self._view.confirmations
-
-    def _close(self, fraud: Fraud, ending: Ending, proof: Disproof | None) -> None:
-        fraud.ending = ending
-        del self._open[fraud.round, fraud.commitment]
-        how = "was disproved"
+    def _close(self, case: _Case, outcome: Outcome) -> None:
+        fraud, proof = replace(case.fraud, ending=outcome.ending), outcome.proof
         if proof:
-            fraud.proof_transaction, fraud.challenger = proof.place.transaction, proof.challenger
+            ours = proof.challenger == self._account
+            reward_wei = outcome.reward_wei if ours else None
+            fraud = replace(
+                fraud,
+                proof_transaction=proof.place.transaction,
+                challenger=proof.challenger,
+                reward_wei=None if reward_wei is None else str(reward_wei),
+            )
+            if proof.round == fraud.round:
+                self._meters.challenges.labels(self._jury.name, "won" if ours else "rival").inc()
+                self._meters.rewards.labels(self._jury.name).inc((reward_wei or 0) / ETHER)
+                if ours and not fraud.live_at:
+                    self._pages.spend(-1)  # it was void before a majority could show it
+        del self._cases[fraud.round, fraud.commitment]
+        self._ended.append(fraud)
+        kind, words = self._last_words(fraud, outcome)
+        self._announce(kind, fraud, words, fraud.proof_transaction if proof else None)
+        for old in self._ended[:-_ENDED_KEPT]:
+            self._store.delete(old)
+        del self._ended[:-_ENDED_KEPT]
+
+    def _last_words(self, fraud: Fraud, outcome: Outcome) -> tuple[Kind, str]:
+        if outcome.ending is Ending.PAST_PROOF:
+            return Kind.FRAUD_PAST_PROOF, (
+                "is ill-formed, and can no longer be disproved, since the round after it has "
+                "settled. Its string must never be used. Later rounds are judged on their own."
+            )
+        if outcome.ending is Ending.REMOVED:
+            doubt = "" if fraud.live_at else ", or made up: no majority of the endpoints showed it"
+            return Kind.FRAUD_REMOVED, f"was removed by a reorg{doubt}."
+        how = "was disproved"
+        if proof := outcome.proof:
             ours = proof.challenger == self._account
             how += f" by {'this watchtower' if ours else proof.challenger}"
-            if proof.round == fraud.round:
-                self._meters.challenges.labels(self._view.name, "won" if ours else "rival").inc()
-            else:
+            if proof.round != fraud.round:
                 how += f", with a proof against round {proof.round}"
-        if ending is Ending.DISPROVED:
-            message = f"{how}. It is void, with every round that was built on it."
-            self._announce(Kind.FRAUD_DISPROVED, fraud, message, fraud.proof_transaction)
-        else:
-            self._announce(Kind.FRAUD_REMOVED, fraud, "was removed by a reorg.", None)
-        ended = [each for each in self.all if each.ending]
-        for old in ended[:-_ENDED_KEPT]:
-            self.all.remove(old)
-            self._store.delete(old)
+        if fraud.reward_wei and int(fraud.reward_wei):
+            how += f", for a reward of {format_ether(int(fraud.reward_wei))}"
+        return Kind.FRAUD_DISPROVED, f"{how}. It is void, with every round that was built on it."
 
     def _announce(self, kind: Kind, fraud: Fraud, what: str, transaction: bytes | None) -> None:
-        chain_id = self._view.contract.pool.chain_id
+        name, chain_id = self._jury.name, self._jury.contract.pool.chain_id
         facts = (chain_id, fraud.address, fraud.round, fraud.commitment.hex(), fraud.episode)
-        alert = make_alert(
-            kind,
-            f"Round {fraud.round} of {self._view.name} {what}",
-            About(self._view.name, fraud.round, fraud.fault, transaction),
-            stable_id(kind, *facts),
+        former = kind in (Kind.FRAUD_DISPROVED, Kind.FRAUD_REMOVED)
+        about = About(
+            name,
+            fraud.round,
+            fraud.fault,
+            transaction,
+            commitment=fraud.commitment,
+            update_transaction=fraud.update_transaction,
+            sender=fraud.sender,
+            reward_wei=None if fraud.reward_wei is None else int(fraud.reward_wei),
         )
+        message = f"{'The former round' if former else 'Round'} {fraud.round} of {name} {what}"
+        alert = make_alert(kind, message, about, stable_id(kind, *facts))
         if kind is not Kind.FRAUD_DETECTED:
             alert = replace(alert, resolves=stable_id(Kind.FRAUD_DETECTED, *facts))
         self._store.put(fraud)
         self._alerts.announce(alert)
+
+
+def _as_shown(fraud: Fraud, shown: Round) -> Fraud:
+    """It is still, or again, live."""
+    live_at = shown.sighting.read_at if shown.backed else fraud.live_at
+    fraud = replace(fraud, live_at=live_at, gone_at=None, proof_transaction=None)
+    if (found := shown.publication) is None:
+        return fraud
+    return replace(
+        fraud,
+        since_block=found.place.block_number,
+        published_block=found.place.block_number,
+        update_transaction=found.place.transaction,
+        sender=found.sender,
+    )
+
+
+def _agreed(outcomes: list[Outcome], expected: int, needed: int) -> Outcome | None:
+    """The story that most tell, and the fuller of two. A majority has already said that it is over.
+
+    While they differ, an endpoint that has yet to say is waited for, since it may settle that.
+    """
+    stories = Counter(outcomes)
+    outcome = max(stories, key=lambda each: (stories[each], each.proof is not None))
+    return outcome if stories[outcome] >= needed or len(outcomes) >= expected else None

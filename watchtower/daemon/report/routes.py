@@ -13,7 +13,7 @@ from prometheus_client import generate_latest
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.sending.fees import format_ether
 from watchtower.daemon.report.status import Status, describe_rounds
-from watchtower.daemon.store.records import Round
+from watchtower.daemon.watch.tally import Round
 from watchtower.daemon.watcher import Watcher
 from watchtower.formats.export import export_pieces
 from watchtower.support.redact import redact
@@ -82,7 +82,9 @@ class _Routes:
 
     async def page(self, _request: web.Request) -> web.Response:
         rounds = {
-            each.name: describe_rounds(each, each.view.rounds[-_ROUNDS_SHOWN:][::-1])
+            each.name: describe_rounds(
+                each.jury.tally, each.jury.tally.rounds[-_ROUNDS_SHOWN:][::-1]
+            )
             for each in self._status.watchers
         }
         html = self._page.render(status=self._status.snapshot(), rounds=rounds)
@@ -104,23 +106,26 @@ class _Routes:
     async def rounds(self, request: web.Request) -> web.Response:
         """Newest first. `next_before` is the `before` of the next page."""
         watcher = self._watcher(request)
-        rounds = watcher.view.rounds
+        rounds = watcher.jury.tally.rounds
         limit = _number(
             request.query.get("limit", str(_DEFAULT_PAGE_SIZE)), "limit", _MAX_PAGE_SIZE
         )
         if "before" in request.query:
-            rounds = rounds[: _number(request.query["before"], "before") - 1]
+            before = _number(request.query["before"], "before")
+            rounds = [each for each in rounds if each.number < before]
         page = rounds[-limit:][::-1]
         next_before = page[-1].number if len(rounds) > limit else None
         return web.json_response(
-            {"rounds": describe_rounds(watcher, page), "next_before": next_before}
+            {"rounds": describe_rounds(watcher.jury.tally, page), "next_before": next_before}
         )
 
     async def safe(self, request: web.Request) -> web.Response:
         watcher = self._watcher(request)
         safe = self._safe_round(watcher)
-        [answer] = describe_rounds(watcher, [safe])
-        answer["as_of_block"] = watcher.view.block and watcher.view.block.number
+        [answer] = describe_rounds(watcher.jury.tally, [safe])
+        answer["as_of_block"] = (block := watcher.jury.tally.block) and block.number
+        answer["age_seconds"] = round(watcher.jury.age_seconds, 3)
+        answer["stale"] = self._status.monitor.is_stale(watcher.jury)
         answer["string"] = f"/api/v1/ceremonies/{quote(watcher.name)}/rounds/{safe.number}/string"
         return web.json_response(answer)
 
@@ -132,12 +137,14 @@ class _Routes:
             number = _number(request.match_info["round"], "the round")
             if number > live.number:
                 raise _refusal(web.HTTPNotFound, f"the last safe round is {live.number}")
-            live = watcher.view.rounds[number - 1]
+            if number < (first := watcher.jury.tally.span.first):
+                raise _refusal(web.HTTPNotFound, f"rounds before {first} are no longer judged")
+            live = watcher.jury.tally.rounds[number - first]
         try:
-            string = await watcher.archive.string_of(live)
+            string = await watcher.jury.strings.string_of(watcher.jury.rebuilder, live)
         except ChainError as error:
             raise _refusal(web.HTTPBadGateway, f"it could not be rebuilt: {error}") from None
-        provenance = watcher.view.contract.provenance(live.stored)
+        provenance = watcher.jury.contract.provenance(live.live)
         response = web.StreamResponse(headers={"Content-Type": "application/json"})
         with contextlib.suppress(ConnectionError):
             await response.prepare(request)
@@ -153,8 +160,8 @@ class _Routes:
 
     @staticmethod
     def _safe_round(watcher: Watcher) -> Round:
-        if not watcher.view.is_whole:
+        if not watcher.jury.tally.whole:
             raise _refusal(web.HTTPServiceUnavailable, "the daemon is still reading the chain")
-        if (safe := watcher.safe_round) is None:
+        if (safe := watcher.jury.tally.safe) is None:
             raise _refusal(web.HTTPNotFound, "no round is safe to use yet")
         return safe

@@ -8,19 +8,18 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any, Final
 
+from watchtower.chain.ceremony.verdicts import Standing
 from watchtower.chain.records import to_hex
 from watchtower.daemon.alerts.outbox import Outbox
 from watchtower.daemon.challenge.wallet import Wallet
 from watchtower.daemon.loops import Pulse
 from watchtower.daemon.report.health import Monitor
-from watchtower.daemon.store.records import Fraud, Round, Standing
-from watchtower.daemon.watch.heads import Endpoint
+from watchtower.daemon.store.records import Fraud
+from watchtower.daemon.watch.heads import Follower
+from watchtower.daemon.watch.sources import Sources
+from watchtower.daemon.watch.tally import Round, Tally
 from watchtower.daemon.watcher import Shared, Watcher
-from watchtower.protocol.string import Shape
-from watchtower.support.codec import Codec
 from watchtower.support.redact import redact
-
-_SHAPE: Final = Codec(Shape)
 
 Json = dict[str, Any]
 
@@ -32,6 +31,7 @@ _FRAUDS_SHOWN: Final = 20
 class Status:
     shared: Shared
     watchers: Sequence[Watcher]
+    sources: Sources
     wallet: Wallet | None
     monitor: Monitor
     outbox: Outbox
@@ -41,16 +41,18 @@ class Status:
         heads, unready = self.shared.heads, self.monitor.why_unready()
         return {
             "version": VERSION,
-            "curve": self.shared.backend.name,
+            "curve": self.backend_name,
             "chain_id": heads.pool.chain_id,
             "healthy": not self.pulse.stuck_loops(),
             "ready": not unready,
             "unready_because": unready,
-            "head_block": heads.pin.block.number if heads.pin else None,
-            "head_age_seconds": _age(heads.moved_at),
+            "head_block": heads.middle_height if heads.middle else None,
+            "head_age_seconds": _age(
+                (heads.middle or next(iter(heads.followers.values()))).moved_at
+            ),
             "state_writable": self.shared.store.failure is None,
             "ceremonies": [self._ceremony(each) for each in self.watchers],
-            "endpoints": [self._endpoint(each) for each in heads.endpoints],
+            "endpoints": [self._endpoint(each) for each in heads.followers.values()],
             "wallet": self._wallet(self.wallet) if self.wallet else None,
             "conditions": [dataclasses.asdict(c.alert) for c in self.shared.alerts.conditions],
             "undelivered_alerts": {
@@ -58,42 +60,48 @@ class Status:
             },
         }
 
+    @property
+    def backend_name(self) -> str:
+        """The slowest that is in use."""
+        names = {each.jury.rebuilder.backend.name for each in self.watchers}
+        return "py_ecc" if "py_ecc" in names else "native"
+
     def _ceremony(self, watcher: Watcher) -> Json:
-        view, pin = watcher.view, self.shared.heads.pin
-        verdicts = Counter(each.standing for each in view.rounds)
-        verdicts[Standing.CHECKING] += view.round_count - len(view.rounds)
-        safe, oldest = watcher.safe_round, watcher.frauds.oldest_live
+        jury, tally, shape = watcher.jury, watcher.jury.tally, watcher.jury.contract.shape
+        heads, oldest = self.shared.heads, watcher.frauds.oldest_live
+        verdicts = Counter(each.standing for each in tally.rounds)
+        verdicts[Standing.CHECKING] += tally.round_count - tally.span.first + 1 - len(tally.rounds)
         return {
             "name": watcher.name,
-            "address": view.contract.address,
-            **_SHAPE.dump(view.contract.shape),
-            "confirmations": view.confirmations,
-            "block": view.block.number if view.block else None,
-            "lag_blocks": max(0, pin.block.number - view.block.number)
-            if pin and view.block
-            else None,
-            "pass_age_seconds": _age(watcher.reconciled_at),
-            "round_count": view.round_count,
+            "address": jury.address,
+            "n": shape.n,
+            "k": shape.k,
+            "chunk_size": shape.chunk_size,
+            "confirmations": heads.config.chain.confirmations_on(heads.pool.chain_id),
+            "block": tally.block.number if tally.block else None,
+            "lag_blocks": max(0, heads.middle_height - tally.block.number) if tally.block else None,
+            "pass_age_seconds": round(jury.age_seconds, 3),
+            "round_count": tally.round_count,
             "verdicts": {standing.value: verdicts[standing] for standing in Standing},
-            "safe_round": safe.number if safe else None,
+            "safe_round": tally.safe.number if tally.safe else None,
             "oldest_fraud_age_seconds": max(0, time.time() - oldest.detected_at)
             if oldest
             else None,
             "frauds": [_fraud(each) for each in watcher.frauds.all[-_FRAUDS_SHOWN:][::-1]],
         }
 
-    def _endpoint(self, endpoint: Endpoint) -> Json:
-        pin, node = self.shared.heads.pin, endpoint.node
-        head = endpoint.head.number if endpoint.head else None
+    def _endpoint(self, follower: Follower) -> Json:
+        heads, node = self.shared.heads, follower.node
+        head = follower.head.number if follower.head else None
         return {
             "name": node.name,
-            "up": endpoint.height >= 0,
-            "followed": pin is not None and pin.node is node,
+            "up": follower.height >= 0,
+            "followed": follower is heads.middle,
             "head_block": head,
-            "lag_blocks": max(0, pin.block.number - head) if pin and head is not None else None,
-            "lagging": self.monitor.lags(endpoint),
-            "disagrees": bool(endpoint.disagrees),
-            "failure": endpoint.failure and redact(endpoint.failure),
+            "lag_blocks": None if head is None else max(0, heads.middle_height - head),
+            "lagging": self.monitor.lags(follower),
+            "disagrees": self.monitor.disagreement(node) is not None,
+            "failure": follower.polls.failure and redact(follower.polls.failure),
             "requests": node.requests,
             "errors": dict(node.errors),
         }
@@ -110,30 +118,24 @@ class Status:
         }
 
 
-def describe_rounds(watcher: Watcher, rounds: Sequence[Round]) -> list[Json]:
-    safe = watcher.safe_round
+def describe_rounds(tally: Tally, rounds: Sequence[Round]) -> list[Json]:
     return [
         {
             "round": each.number,
             "commitment": to_hex(each.commitment),
             "verdict": each.standing.value,
-            "safe": safe is not None and each.number <= safe.number,
-            "fault": _fault(each),
-            "failure": redact(each.failure) if each.failure and not each.judgement else None,
-            "block": each.place.block_number if each.place else None,
-            "transaction": to_hex(each.place.transaction) if each.place else None,
+            "safe": tally.is_safe(each),
+            "fault": each.fault and dataclasses.asdict(each.fault),
+            "failure": each.failure and redact(each.failure),
+            "block": each.publication and each.publication.place.block_number,
+            "transaction": each.publication and to_hex(each.publication.place.transaction),
         }
         for each in rounds
     ]
 
 
-def _fault(live: Round) -> Json | None:
-    fault = live.judgement.fault if live.judgement else None
-    return dataclasses.asdict(fault) if fault else None
-
-
 def _fraud(fraud: Fraud) -> Json:
-    proof = fraud.disproof.place.transaction if fraud.disproof else fraud.proof_transaction
+    proof = fraud.proof_transaction
     return {
         "round": fraud.round,
         "commitment": to_hex(fraud.commitment),

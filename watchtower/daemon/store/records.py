@@ -1,13 +1,17 @@
-"""What the daemon remembers. A field is stored if schema.sql has a column of its name."""
+"""What the daemon remembers of the chain. A field is stored if schema.sql has a column for it."""
 
+import time
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
+from typing import Self
 
 from eth_typing import ChecksumAddress
 
 from watchtower.chain.ceremony.contract import LiveRound
-from watchtower.chain.ceremony.history import Disproof
-from watchtower.chain.records import BlockId, Place, depth
+from watchtower.chain.ceremony.history import Publication
+from watchtower.chain.ceremony.terms import Terms
+from watchtower.chain.records import BlockId
 from watchtower.curve.definition import G1
 from watchtower.protocol.check import Fault
 from watchtower.protocol.fraud import FraudProof
@@ -21,24 +25,70 @@ class Chain:
 
 
 @dataclass(frozen=True, slots=True)
+class Ceremony:
+    address: ChecksumAddress
+    shape: Shape
+    terms: Terms | None
+    deployment_block: int | None
+    """None if it was never searched for, because the configuration gave it."""
+
+
+@dataclass(frozen=True, slots=True)
 class Checkpoint:
-    """A block at which the view was reconciled, and to which a reorg can take it back."""
+    """A block at which a view was reconciled, and to which a reorg can take it back."""
 
     block: BlockId
     round_count: int
     rounds_read: int
     unread_since_block: int
     """No round after those read was published before this block."""
+    settled: int = 0
+    timestamp: int = 0
 
 
-@dataclass(slots=True)
-class Ceremony:
+@dataclass(frozen=True, slots=True)
+class Trail:
+    """How far one endpoint has been followed for one ceremony."""
+
     address: ChecksumAddress
-    shape: Shape
-    deployment_block: int | None
-    """None if it was never searched for, because the configuration gave it."""
-    trail: list[Checkpoint] = field(default_factory=list)
+    endpoint: str
+    checkpoints: tuple[Checkpoint, ...]
     """Oldest first, each an ancestor of the next. The last is the cursor."""
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """A live round, as one endpoint shows it."""
+
+    address: ChecksumAddress
+    endpoint: str
+    number: int
+    commitment: bytes
+    vk: G1
+    posted_at: int
+    bond_id: int
+    since_block: int
+    seen_at: BlockId
+    read_at: BlockId
+    publication: Publication | None = None
+    seen_time: float = field(default_factory=time.time)
+    """When this run first had it."""
+
+    @classmethod
+    def of(cls, trail: Trail, live: LiveRound, since_block: int, at: BlockId) -> Self:
+        stored = (live.number, live.commitment, live.vk, live.posted_at, live.bond_id)
+        return cls(trail.address, trail.endpoint, *stored, since_block, seen_at=at, read_at=at)
+
+    @cached_property
+    def live(self) -> LiveRound:
+        return LiveRound(self.number, self.commitment, self.vk, self.posted_at, self.bond_id)
+
+    @property
+    def published_block(self) -> int:
+        """Where its confirmations count from. The log may be another endpoint's, and too early."""
+        if self.publication is None:
+            return self.seen_at.number
+        return max(self.publication.place.block_number, self.since_block)
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,54 +102,13 @@ class Judgement:
     proof: FraudProof | None
 
 
-class Standing(StrEnum):
-    WELL_FORMED = "well_formed"
-    ILL_FORMED = "ill_formed"
-    COULD_NOT_CHECK = "could_not_check"
-    CHECKING = "checking"
-
-
-@dataclass(slots=True, eq=False)
-class Round:
-    address: ChecksumAddress
-    number: int
-    commitment: bytes
-    vk: G1
-    since_block: int
-    seen_at: BlockId
-    read_at: BlockId
-    place: Place | None = None
-
-    judgement: Judgement | None = None
-    failure: str | None = None
-    failing_since: float = 0
-    doubted: bool = False
-    """Whether to read it from the contract again, even at the same block."""
-    taken_on: bool = False
-    live: bool = True
-
-    @property
-    def stored(self) -> LiveRound:
-        return LiveRound(self.number, self.commitment, self.vk)
-
-    @property
-    def standing(self) -> Standing:
-        if self.judgement:
-            return Standing.ILL_FORMED if self.judgement.fault else Standing.WELL_FORMED
-        return Standing.COULD_NOT_CHECK if self.failure else Standing.CHECKING
-
-    def depth_at(self, block_number: int) -> int:
-        """Its confirmations. Until its log is found, they count from when it was first seen."""
-        published = self.place.block_number if self.place else self.seen_at.number
-        return depth(published, block_number)
-
-
 class Ending(StrEnum):
     DISPROVED = "disproved"
     REMOVED = "removed"
+    PAST_PROOF = "past_proof"
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(frozen=True, slots=True)
 class Fraud:
     """An ill-formed round, from its verdict until its end is confirmed."""
 
@@ -110,15 +119,18 @@ class Fraud:
     fault: Fault
     detected_at: float
     since_block: int
-    live_at: BlockId
-    update_transaction: bytes | None
+    published_block: int
+    live_at: BlockId | None
+    """The last block at which a majority showed it, if one ever did."""
+    bond_id: int = 0
+    update_transaction: bytes | None = None
+    sender: ChecksumAddress | None = None
     gone_at: BlockId | None = None
     ending: Ending | None = None
     proof_transaction: bytes | None = None
     challenger: ChecksumAddress | None = None
-
-    disproof: Disproof | None = None
-    searches: int = 0
+    reward_wei: str | None = None
+    """What this watchtower was paid for it. It is text, since it outgrows SQLite's integers."""
 
     @property
     def live(self) -> bool:

@@ -7,11 +7,11 @@ from typing import Any, Final, Generic, TypeVar
 
 from watchtower.chain.sending.nonces import Submission
 from watchtower.daemon.store.letters import Condition, Letter
-from watchtower.daemon.store.records import Ceremony, Chain, Fraud, Judgement, Round
+from watchtower.daemon.store.records import Ceremony, Chain, Fraud, Judgement, Sighting, Trail
 from watchtower.daemon.store.sqlite import SCHEMA, Statement
 from watchtower.support.codec import Codec
 
-Record = Chain | Ceremony | Round | Judgement | Fraud | Submission | Letter | Condition
+Record = Chain | Ceremony | Trail | Sighting | Judgement | Fraud | Submission | Letter | Condition
 _T = TypeVar("_T")
 
 
@@ -51,7 +51,8 @@ class Table(Generic[_T]):
 _NAMES: Final[dict[type[Record], str]] = {
     Chain: "chain",
     Ceremony: "ceremonies",
-    Round: "rounds",
+    Trail: "trails",
+    Sighting: "rounds",
     Judgement: "verdicts",
     Fraud: "frauds",
     Submission: "transactions",

@@ -1,6 +1,6 @@
--- The state database, version 1. The version is PRAGMA user_version.
+-- The state database, version 2. The version is PRAGMA user_version.
 -- Hashes and points are hexadecimal with no prefix, times are Unix seconds, and `address` is a
--- ceremony's. A JSON column holds the dataclass that records.py gives the field of that name.
+-- ceremony's. A JSON column holds the dataclass that its record gives the field of that name.
 
 -- The one chain that this file belongs to.
 CREATE TABLE chain (
@@ -11,21 +11,32 @@ CREATE TABLE chain (
 CREATE TABLE ceremonies (
     address          TEXT      NOT NULL PRIMARY KEY,
     shape            JSON TEXT NOT NULL,
-    deployment_block INTEGER,                       -- NULL if the configuration gave it
-    trail            JSON TEXT NOT NULL             -- recent checkpoints; the last is the cursor
+    terms            JSON TEXT,                     -- NULL for the plain contract
+    deployment_block INTEGER                        -- NULL if the configuration gave it
+);
+
+-- Each endpoint has its own account of each ceremony, in this table and the next.
+CREATE TABLE trails (
+    address     TEXT      NOT NULL,
+    endpoint    TEXT      NOT NULL,                 -- a digest of its URL
+    checkpoints JSON TEXT NOT NULL,                 -- recent ones; the last is the cursor
+    PRIMARY KEY (address, endpoint)
 );
 
 -- The live rounds as of the cursor. They change in the same transaction as the cursor does.
 CREATE TABLE rounds (
     address     TEXT      NOT NULL,
+    endpoint    TEXT      NOT NULL,
     number      INTEGER   NOT NULL CHECK (number >= 1),
     commitment  TEXT      NOT NULL CHECK (length(commitment) = 64),
-    vk          TEXT      NOT NULL CHECK (length(vk) = 128),
+    vk          TEXT      NOT NULL CHECK (length(vk) IN (128, 256)),
+    posted_at   INTEGER   NOT NULL,                 -- this and the next are 0 on the plain contract
+    bond_id     INTEGER   NOT NULL,
     since_block INTEGER   NOT NULL,                 -- its log is not before this block
     seen_at     JSON TEXT NOT NULL,                 -- the first block at which it was read
     read_at     JSON TEXT NOT NULL,                 -- and the last
-    place       JSON TEXT,                          -- its update, once the log is found
-    PRIMARY KEY (address, number)
+    publication JSON TEXT,                          -- its update, once the log is found
+    PRIMARY KEY (address, endpoint, number)
 );
 
 -- By commitment, so that neither a reorg nor a replay causes a second check.
@@ -54,13 +65,17 @@ CREATE TABLE frauds (
     episode            INTEGER   NOT NULL,          -- counts the times that it came back
     fault              JSON TEXT NOT NULL,
     detected_at        REAL      NOT NULL,
-    since_block        INTEGER   NOT NULL,
-    live_at            JSON TEXT NOT NULL,          -- the last block at which it was seen live
+    since_block        INTEGER   NOT NULL,          -- its update is not before this block
+    published_block    INTEGER   NOT NULL,          -- nor after this one
+    live_at            JSON TEXT,                   -- the last block at which a majority showed it
+    bond_id            INTEGER   NOT NULL,
     update_transaction TEXT,
-    gone_at            JSON TEXT,                   -- the first at which it was not
-    ending             TEXT      CHECK (ending IN ('disproved', 'removed')),
+    sender             TEXT,
+    gone_at            JSON TEXT,                   -- the first block at which a majority denied it
+    ending             TEXT      CHECK (ending IN ('disproved', 'removed', 'past_proof')),
     proof_transaction  TEXT,
     challenger         TEXT,
+    reward_wei         TEXT,
     PRIMARY KEY (address, round, commitment, episode)
 );
 

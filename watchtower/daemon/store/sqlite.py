@@ -10,7 +10,7 @@ from typing import Any, Final
 from watchtower.errors import InputError
 from watchtower.support.codec import parse_json
 
-VERSION: Final = 1
+VERSION: Final = 2
 SCHEMA: Final = resources.files(__package__).joinpath("schema.sql").read_text()
 _APPLICATION_ID: Final = int.from_bytes(b"LPoT")
 _NO_ROOM: Final = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
@@ -72,11 +72,48 @@ def _read(
                 f"the state database {path} has version {version}, from a newer release; "
                 f"this one reads up to version {VERSION}"
             )
+        if version < 1:
+            raise StateError.damaged(path, "it has no version")
         if (finding := _value(connection, "PRAGMA quick_check(1)")) != "ok":
             raise StateError.damaged(path, finding.splitlines()[-1])
-        connection.row_factory = sqlite3.Row
         connection.execute("BEGIN")
-        return [[dict(row) for row in connection.execute(query)] for query in queries]
+        if version == VERSION:
+            return _rows(connection, queries)
+        with contextlib.closing(_outline(connection)) as copy:
+            _upgrade(copy, version)
+            return _rows(copy, queries)
+
+
+def _rows(connection: sqlite3.Connection, queries: Sequence[str]) -> list[list[dict[str, Any]]]:
+    connection.row_factory = sqlite3.Row
+    return [[dict(row) for row in connection.execute(query)] for query in queries]
+
+
+def _outline(connection: sqlite3.Connection) -> sqlite3.Connection:
+    """A copy in memory, with empty blobs. Reading an older version must leave its file as it is."""
+    copy = sqlite3.connect(":memory:", detect_types=sqlite3.PARSE_DECLTYPES)
+    tables = connection.execute("SELECT name, sql FROM sqlite_master WHERE type = 'table'")
+    for name, creation in tables.fetchall():
+        copy.execute(creation)
+        columns = connection.execute("SELECT name, type FROM pragma_table_info(?)", [name])
+        # The plus sign drops the declared type, so that JSON stays text.
+        values = ["x''" if kind == "BLOB" else f"+{_quoted(column)}" for column, kind in columns]
+        copy.executemany(
+            f"INSERT INTO {_quoted(name)} VALUES ({', '.join('?' * len(values))})",  # noqa: S608
+            connection.execute(f"SELECT {', '.join(values)} FROM {_quoted(name)}"),  # noqa: S608
+        )
+    return copy
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _upgrade(connection: sqlite3.Connection, version: int) -> None:
+    """Each step is one transaction, so a crash leaves the file at some whole version."""
+    for step in range(version + 1, VERSION + 1):
+        script = resources.files(__package__).joinpath(f"to_version_{step}.sql").read_text()
+        connection.executescript(f"BEGIN; {script}; PRAGMA user_version = {step}; COMMIT")
 
 
 def _value(connection: sqlite3.Connection, query: str) -> Any:
@@ -130,3 +167,4 @@ def _prepare(connection: sqlite3.Connection) -> None:
             f"BEGIN; {SCHEMA}; PRAGMA application_id = {_APPLICATION_ID}; "
             f"PRAGMA user_version = {VERSION}; COMMIT"
         )
+    _upgrade(connection, _value(connection, "PRAGMA user_version"))

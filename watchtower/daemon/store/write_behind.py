@@ -18,7 +18,7 @@ import structlog
 from watchtower.chain.sending.nonces import Submission
 from watchtower.daemon.store.schema import TABLES, Record
 from watchtower.daemon.store.sqlite import Database, StateError, Statement, read_tables
-from watchtower.protocol.string import String
+from watchtower.protocol.string import Shape, String
 from watchtower.support.codec import Malformed
 from watchtower.support.files import exclusive
 from watchtower.support.waiting import Wakeup
@@ -57,13 +57,18 @@ class Saved:
 
     def all(self, kind: type[_R], address: str | None = None) -> list[_R]:
         """The records of a kind in the order of their keys, or one ceremony's."""
-        return [each for each in self.records[kind] if address is None or each.address == address]
+        return [
+            each
+            for each in self.records.get(kind, [])
+            if address is None or each.address == address
+        ]
 
 
 class Store:
     def __init__(self, path: Path, strings: set[tuple[str, bytes]]) -> None:
         self.failure: str | None = None
         """Why the last write failed, until one succeeds."""
+        self._path = path
         self._strings = strings
         self._database = Database(path)
         self._worker = Worker("store")
@@ -83,6 +88,11 @@ class Store:
             async with asyncio.timeout(_PATIENCE_SECONDS):
                 await self._write_staged()
 
+    async def read_again(self) -> Saved:
+        """What the file holds now, for a ceremony that a reload brings back."""
+        await self.flush()
+        return await asyncio.to_thread(Saved.read, self._path)
+
     async def run(self) -> None:
         while True:
             await self._write_staged()
@@ -97,17 +107,20 @@ class Store:
     async def forget(self, submission: Submission) -> None:
         self.delete(submission)
 
+    def has_string(self, address: str, commitment: bytes) -> bool:
+        return (address, commitment) in self._strings
+
     async def save_string(self, address: str, commitment: bytes, string: String) -> None:
         """If this fails, the copy is given up: strings are too large to wait in memory."""
         row = (address, commitment.hex(), string.g1, string.g2)
         if await self._write([("REPLACE INTO strings VALUES (?, ?, ?, ?)", row)]):
             self._strings.add((address, commitment))
 
-    async def load_string(self, address: str, commitment: bytes) -> String | None:
+    async def load_string(self, address: str, commitment: bytes, shape: Shape) -> String | None:
         query = (f"SELECT g1, g2 FROM strings WHERE {_STRING_KEY}", (address, commitment.hex()))  # noqa: S608
-        with contextlib.suppress(sqlite3.Error):
+        with contextlib.suppress(sqlite3.Error, ValueError):
             if row := await self._worker.run(self._database.read_row, query):
-                return String(*row)
+                return String(row[0], row[1], shape.curve)
         return None
 
     async def keep_only_strings(self, address: str, commitments: Collection[bytes]) -> None:

@@ -1,147 +1,221 @@
-"""Polls every endpoint for its head, and pins the block at which the next pass reads."""
+"""Follows each endpoint's own head. No endpoint is ever asked about another's block."""
 
 import asyncio
+import contextlib
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
 from typing import Final
 
 import structlog
 from eth_typing import ChecksumAddress
 
-from watchtower.chain.records import Block, BlockId, Log
+from watchtower.chain.records import Block, BlockId, Finality, Log, is_development_chain, is_stale
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.rpc.node import Node
 from watchtower.chain.rpc.pool import Pool
-from watchtower.support.waiting import Wakeup, backoff_seconds
+from watchtower.daemon.loops import Loop
+from watchtower.daemon.settings.config import Config
+from watchtower.support.waiting import backoff_seconds
 
 log = structlog.get_logger(__name__)
 
-_POLLS_BEFORE_GOING_BACK: Final = 3
-_LONGEST_PAUSE_SECONDS: Final = 10
+_STEADY_SECONDS: Final = 10
 _SECOND_LOOK_SECONDS: Final = 0.2
+_POLLS_BETWEEN_SYNC_CHECKS: Final = 30
+_LEAST_GAP_SECONDS: Final = 0.02
+"""Between polls, however many notifications an endpoint sends."""
+_IMPOSSIBLE_LEAD_SECONDS: Final = 24 * 60 * 60
 
 
-@dataclass(slots=True, eq=False)
-class Endpoint:
-    node: Node
-    head: Block | None = None
-    failure: str | None = None
-    answered_at: float = field(default_factory=time.monotonic)
-    caught_up_at: float = field(default_factory=time.monotonic)
-    """When it last reached the height that was the best when it caught up before that."""
-    goal: int = 0
-    disagrees: bool | None = None
-    """None until it has been compared with the others."""
-    wakeup: Wakeup = field(default_factory=Wakeup)
+class Pin:
+    """One endpoint's head, at which a pass reads."""
+
+    def __init__(self, pool: Pool, node: Node, block: Block, final_number: int, least_depth: int):
+        self.block = block
+        self.final_number = final_number
+        """The last block that is trusted to stay."""
+        self.least_depth = least_depth
+        """How deep a round must be when it is read, for that reading to confirm it."""
+        self._pool = pool
+        self._node = node
+        self._hashes = {block.number: block.hash, block.number - 1: block.parent_hash}
+
+    async def descends_from(self, earlier: BlockId) -> bool:
+        if earlier.number > self.block.number:
+            return False
+        if earlier.number not in self._hashes:
+            found = await self._pool.ask(lambda n: n.block(earlier.number), only=self._node)
+            self._hashes[earlier.number] = found.hash
+        return self._hashes[earlier.number] == earlier.hash
+
+
+class Follower:
+    """Polls one endpoint. This runs under any subscription, since one can go silent."""
+
+    def __init__(self, heads: "Heads", node: Node) -> None:
+        self.node = node
+        self.head: Block | None = None
+        """As it last answered."""
+        self.pin: Pin | None = None
+        """The same, unless it has dropped back to a block that it had already passed."""
+        self.syncing = False
+        self.answered_at = self.pinned_at = self.moved_at = self.caught_up_at = time.monotonic()
+        self.has_moved = False
+        self.listeners: set[Callable[[], None]] = set()
+        self.polls = Loop(lambda: f"polling of {node.name}", self._poll, lambda: heads.poll_seconds)
+        self._heads = heads
+        self._mark = (-1, 0)
+        self._goal = 0
+        self._count = 0
 
     @property
     def height(self) -> int:
         """Its head's number, or -1 while it does not answer."""
-        return self.head.number if self.head and not self.failure else -1
+        return self.head.number if self.head and not self.polls.failure else -1
 
+    @property
+    def has_dropped_back(self) -> bool:
+        return self.head is not None and (self.pin is None or self.pin.block is not self.head)
 
-class Pin:
-    """One block, and the endpoint that vouches for its ancestry."""
+    @property
+    def trouble(self) -> str | None:
+        """Why it has no present head to read at."""
+        if self.polls.failure or self.head is None:
+            return self.polls.failure or f"{self.node.label}: no answer yet"
+        if self.has_dropped_back:
+            return f"{self.node.label} dropped back from block {self._mark[0]} to {self.height}"
+        return None
 
-    def __init__(self, pool: Pool, node: Node, block: Block) -> None:
-        self.block = block
-        self.node = node
-        self._pool = pool
-        self._hashes = {block.number: block.hash, block.number - 1: block.parent_hash}
-        self._asking = asyncio.Lock()
+    @property
+    def stale(self) -> bool:
+        """Whether its head is old. That of an idle development chain may be of any age."""
+        if self.syncing or self.head is None:
+            return self.syncing
+        now, limit = time.time(), self._heads.config.alerts.stale_head_after_seconds
+        if is_development_chain(self._heads.pool.chain_id):
+            arrived_at = now - (time.monotonic() - self.moved_at)
+            return self.has_moved and is_stale(self.head, arrived_at, limit)
+        return is_stale(self.head, now, limit)
 
-    async def descends_from(self, earlier: BlockId) -> bool:
-        """Another endpoint may be on another fork, so only this one is asked."""
-        if earlier.number > self.block.number:
-            return False
-        async with self._asking:
-            if earlier.number not in self._hashes:
-                found = await self._pool.ask(lambda n: n.block(earlier.number), only=self.node)
-                self._hashes[earlier.number] = found.hash
-        return self._hashes[earlier.number] == earlier.hash
+    def remember(self, number: int, timestamp: int) -> None:
+        """Note a head that it had in an earlier run."""
+        if self.pin is None:
+            self._mark = max(self._mark, (number, timestamp))
 
-
-class Heads:
-    def __init__(self, pool: Pool, poll_seconds: float) -> None:
-        self.pool = pool
-        self.poll_seconds = poll_seconds
-        self.endpoints = [Endpoint(node) for node in pool.nodes]
-        self.pin: Pin | None = None
-        self.pinned_at = self.moved_at = time.monotonic()
-        self.has_moved = False
-        self.listeners: list[Callable[[], None]] = []
-
-    async def poll(self, endpoint: Endpoint, beat: Callable[[], None]) -> None:
-        """This runs under any subscription, since one can go silent and stay open."""
-        failures = 0
-        while True:
-            beat()
-            try:
-                endpoint.head = await endpoint.node.block()
-            except ChainError as error:
-                if endpoint.failure is None:
-                    log.warning("endpoint_failed", cause=str(error))
-                endpoint.failure, failures = str(error), failures + 1
-            else:
-                endpoint.failure, failures = None, 0
-                endpoint.answered_at = time.monotonic()
-            self._choose(endpoint)
-            await endpoint.wakeup.pause(self._pause_seconds(failures))
-
-    async def listen(
-        self, endpoint: Endpoint, hints: Mapping[ChecksumAddress, Callable[[Log], None]]
-    ) -> None:
+    async def listen(self, hints: Mapping[ChecksumAddress, Callable[[Log], None]]) -> None:
         """A notification is never believed: it brings the next poll forward, and is a hint."""
+        second_look: asyncio.TimerHandle | None = None
 
         def notify(announced: Log | None) -> None:
+            nonlocal second_look
             if announced and announced.address in hints:
                 hints[announced.address](announced)
-            endpoint.wakeup.wake()
+            self.polls.wake()
             # A node may announce a block's logs just before it serves the block as its latest.
-            asyncio.get_running_loop().call_later(_SECOND_LOOK_SECONDS, endpoint.wakeup.wake)
+            if second_look:
+                second_look.cancel()
+            loop = asyncio.get_running_loop()
+            second_look = loop.call_later(_SECOND_LOOK_SECONDS, self.polls.wake)
 
         failures = 0
         while True:
             began = time.monotonic()
             try:
-                await endpoint.node.subscribe(list(hints), notify)
+                await self.node.subscribe(list(hints), notify)
             except ChainError as error:
                 if not failures:
                     log.warning("subscription_failed", cause=str(error))
             else:
-                log.info("subscribed", endpoint=endpoint.node.name)
-                endpoint.wakeup.wake()
-                await endpoint.node.wait_unsubscribed()
-            failures = 1 if time.monotonic() - began > _LONGEST_PAUSE_SECONDS else failures + 1
+                log.info("subscribed", endpoint=self.node.name)
+                self.polls.wake()
+                await self.node.wait_unsubscribed()
+            failures = 1 if time.monotonic() - began > _STEADY_SECONDS else failures + 1
             await asyncio.sleep(backoff_seconds(failures, first=0.2, longest=60))
 
-    def _pause_seconds(self, failures: int) -> float:
-        if not failures:
-            return self.poll_seconds
-        return backoff_seconds(failures, min(self.poll_seconds, 1), _LONGEST_PAUSE_SECONDS)
+    async def _poll(self) -> None:
+        await asyncio.sleep(self.answered_at + _LEAST_GAP_SECONDS - time.monotonic())
+        head = await self.node.block()
+        if not self._is_behind_itself(head):
+            await self._follow(head)
+        self.head, self.answered_at = head, time.monotonic()
+        best = max(self._heads.middle_height, self._mark[0])
+        if head.number >= min(self._goal, best) and not self.has_dropped_back:
+            self.caught_up_at, self._goal = self.answered_at, best
+        if self.syncing or self._count % _POLLS_BETWEEN_SYNC_CHECKS == 0:
+            with contextlib.suppress(ChainError):
+                self.syncing = await self.node.is_syncing()
+        self._count += 1
 
-    def _choose(self, polled: Endpoint) -> None:
-        """Follow the first endpoint that has the height which half of them have reached."""
-        answering = [each for each in self.endpoints if each.height >= 0]
-        trusted = [each for each in answering if not each.disagrees] or answering
-        if not trusted:
-            return
-        best = sorted(each.height for each in trusted)[len(trusted) // 2]
+    def _is_behind_itself(self, head: Block) -> bool:
+        """A lower and older head may be an ancestor of the last one, which is a lag and no reorg.
+
+        A true reorg to a shorter chain shows itself with that chain's next block.
+        """
+        number, timestamp = self._mark
+        never_comes = timestamp > time.time() + _IMPOSSIBLE_LEAD_SECONDS > head.timestamp
+        return head.number < number and head.timestamp <= timestamp and not never_comes
+
+    async def _follow(self, head: Block) -> None:
+        finality = self._heads.finality
+        final_number = await self.node.final_number(head, finality)
+        least_depth = finality if isinstance(finality, int) else 1
         now = time.monotonic()
-        if polled.height >= min(polled.goal, best):
-            polled.caught_up_at, polled.goal = now, best
-        chosen = next(each for each in trusted if each.height >= best)
-        if chosen.head and (chosen is polled or not self.pin or chosen.node is not self.pin.node):
-            self._pin(chosen.node, chosen.head, now)
-
-    def _pin(self, node: Node, head: Block, now: float) -> None:
         if self.pin and head.hash != self.pin.block.hash:
-            # A lower head is most often a slow node behind a balancer. If it stays, it is a reorg.
-            patience = _POLLS_BEFORE_GOING_BACK * self.poll_seconds
-            if head.number < self.pin.block.number and now - self.pinned_at < patience:
-                return
             self.moved_at, self.has_moved = now, True
-        self.pin, self.pinned_at = Pin(self.pool, node, head), now
+        self.pin = Pin(self._heads.pool, self.node, head, final_number, least_depth)
+        self.pinned_at, self._mark = now, (head.number, head.timestamp)
         for listener in self.listeners:
             listener()
+
+
+class Heads:
+    """A follower for each endpoint, and what is true of at least half of them."""
+
+    def __init__(self, pool: Pool, config: Config) -> None:
+        self.pool = pool
+        self.followers: dict[Node, Follower] = {}
+        self.apply(config)
+
+    def apply(self, config: Config) -> None:
+        """Take on these settings, and the pool's endpoints as they now are."""
+        self.config = config
+        known = self.followers
+        self.followers = {node: known.get(node) or Follower(self, node) for node in self.pool.nodes}
+
+    @property
+    def poll_seconds(self) -> float:
+        return self.config.chain.poll_interval_seconds
+
+    @property
+    def finality(self) -> Finality:
+        chain = self.config.chain
+        return chain.confirmations or chain.confirmations_on(self.pool.chain_id)
+
+    @property
+    def answering(self) -> list[Follower]:
+        return [each for each in self.followers.values() if each.height >= 0]
+
+    @property
+    def middle(self) -> Follower | None:
+        """The first that has the height which half of them have reached. It is only shown."""
+        pinned = [each for each in self.answering or self.followers.values() if each.pin]
+        heights = sorted(each.pin.block.number for each in pinned if each.pin)
+        middle = (e for e in pinned if e.pin and e.pin.block.number == heights[len(heights) // 2])
+        return next(middle, None)
+
+    @property
+    def middle_height(self) -> int:
+        middle = self.middle
+        return middle.pin.block.number if middle and middle.pin else -1
+
+    @property
+    def pinned_at(self) -> float:
+        return max(each.pinned_at for each in self.followers.values())
+
+    def most(self, holds: Callable[[Follower], bool]) -> bool:
+        """Whether it holds of more than half of those that answer."""
+        return _most(map(holds, self.answering))
+
+
+def _most(votes: Iterable[bool]) -> bool:
+    return sum(1 if vote else -1 for vote in votes) > 0

@@ -1,7 +1,6 @@
 """Settles which chain and which contracts are watched, before anything is written."""
 
-import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import structlog
 
@@ -40,7 +39,17 @@ async def settle_subjects(config: Config, pool: Pool, saved: Saved) -> Subjects:
         log.warning("starting_without_chain", cause=str(error))
         chain = stored
     ceremonies = {c: await discover(c, pool, known.get(c.address)) for c in config.ceremony}
+    for settings, ceremony in ceremonies.items():
+        require_beacon(config, settings, ceremony)
     return Subjects(chain, ceremonies)
+
+
+def require_beacon(config: Config, settings: CeremonyConfig, ceremony: Ceremony) -> None:
+    if ceremony.shape.blobs_per_chunk and not config.chain.beacon:
+        raise InputError(
+            f"ceremony {settings.name} has its strings in blobs, which only a beacon node serves: "
+            "set chain.beacon to the URL of its Beacon API"
+        )
 
 
 async def identify_chain(config: Config, pool: Pool, stored: Chain | None) -> Chain:
@@ -48,7 +57,10 @@ async def identify_chain(config: Config, pool: Pool, stored: Chain | None) -> Ch
     if stored is None:
         if configured:
             pool.expect_chain(configured)
-        return Chain(await pool.identify(), await _genesis_hash(pool))
+        chain_id = await pool.identify()
+        genesis = (await pool.survey(_genesis_hash)).commonest()
+        undisputed = len(genesis) == 1 or (genesis and genesis[0][1] > genesis[1][1])
+        return Chain(chain_id, genesis[0][0] if undisputed else None)
 
     def foreign_state(evidence: object) -> StateError:
         return StateError(
@@ -59,40 +71,45 @@ async def identify_chain(config: Config, pool: Pool, stored: Chain | None) -> Ch
     if configured not in (None, stored.chain_id):
         raise foreign_state(f"it has chain {stored.chain_id}, and chain.chain_id is {configured}")
     pool.expect_chain(stored.chain_id)
-    try:
-        await pool.ask(Node.chain_id, sweeps=1)
-    except WrongChain as error:
-        raise foreign_state(error) from None
-    if stored.genesis_hash and await _genesis_hash(pool) not in (None, stored.genesis_hash):
-        raise foreign_state("the chain id is the same, and the genesis block is not")
+    # One liar must not be able to keep the daemon from starting, so it takes a majority.
+    ids = await pool.canvass(Node.chain_id, until=lambda answers: bool(answers.values))
+    if not ids.values:
+        wrong = [error for error in ids.errors.values() if isinstance(error, WrongChain)]
+        raise foreign_state(wrong[0]) if 2 * len(wrong) > len(pool.nodes) else ids.failure()
+    if stored.genesis_hash:
+        hashes = await pool.canvass(
+            _genesis_hash, lambda a: stored.genesis_hash in a.values.values()
+        )
+        others = [each for each in hashes.values.values() if each != stored.genesis_hash]
+        if 2 * len(others) > len(pool.nodes):
+            raise foreign_state("the chain id is the same, and the genesis block is not")
     return stored
 
 
 async def discover(config: CeremonyConfig, pool: Pool, known: Ceremony | None = None) -> Ceremony:
     """Ask the chain for whatever neither the configuration nor the state has."""
-    try:
-        ceremony = known or Ceremony(
-            config.address, (await Contract.at(pool, config.address)).shape, None
-        )
-    except NoSuchContract as error:
-        raise NoSuchContract(f"ceremony {config.name}: {error}") from None
-    if config.start_block is None and ceremony.deployment_block is None:
+    if (ceremony := known) is None:
         try:
-            ceremony.deployment_block = await bind(config, ceremony, pool).find_deployment_block()
-        except ChainError as error:
-            raise InputError(
-                f"ceremony {config.name}: set start_block to the block that deployed "
-                f"{config.address}, since no endpoint served the old state to find it in ({error})"
-            ) from None
-    return ceremony
+            contract = await Contract.at(pool, config.address)
+        except NoSuchContract as error:
+            raise NoSuchContract(f"ceremony {config.name}: {error}") from None
+        ceremony = Ceremony(config.address, contract.shape, contract.terms, None)
+    if config.start_block is not None or ceremony.deployment_block is not None:
+        return ceremony
+    try:
+        deployment_block = await bind(config, ceremony, pool).find_deployment_block()
+    except ChainError as error:
+        raise InputError(
+            f"ceremony {config.name}: set start_block to the block that deployed "
+            f"{config.address}, since no endpoint served the old state to find it in ({error})"
+        ) from None
+    return replace(ceremony, deployment_block=deployment_block)
 
 
 def bind(config: CeremonyConfig, ceremony: Ceremony, pool: Pool) -> Contract:
     first_block = ceremony.deployment_block if config.start_block is None else config.start_block
-    return Contract(pool, ceremony.address, ceremony.shape, first_block or 0)
+    return Contract(pool, ceremony.address, ceremony.shape, ceremony.terms, first_block or 0)
 
 
-async def _genesis_hash(pool: Pool) -> bytes | None:
-    with contextlib.suppress(ChainError):
-        return (await pool.ask(lambda node: node.block(0), sweeps=1)).hash
-    return None
+async def _genesis_hash(node: Node) -> bytes:
+    return (await node.block(0)).hash

@@ -1,111 +1,141 @@
-"""The daemon's view of one contract's live rounds, and how it is brought into line with a block.
+"""One endpoint's account of a contract's live rounds, and how it is brought into line with a block.
 
 It rests on contract state alone, so it follows rewinds and reorgs whatever the logs say.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Final
 
 import structlog
 
-from watchtower.chain.ceremony.contract import Contract, LiveRound
-from watchtower.chain.records import Block, BlockId, Place, to_hex
-from watchtower.daemon.store.records import Ceremony, Checkpoint, Round
+from watchtower.chain.ceremony.contract import READS_AT_ONCE, Contract, LiveRound, Span
+from watchtower.chain.ceremony.history import Publication
+from watchtower.chain.ceremony.verdicts import Standing
+from watchtower.chain.records import Block, depth
+from watchtower.chain.rpc.errors import ChainError
+from watchtower.daemon.store.records import Checkpoint, Sighting, Trail
 from watchtower.daemon.store.write_behind import Store
-from watchtower.daemon.watch.decide import needs_reading
 from watchtower.daemon.watch.heads import Pin
-
-log = structlog.get_logger(__name__)
 
 _TRAIL_LENGTH: Final = 32
 _READS_PER_PASS: Final = 64
-"""A long catch-up is made in steps, so that a failure loses little and the pin stays recent."""
-
-
-@dataclass(frozen=True, slots=True)
-class _Kept:
-    """The rounds that still stand, and the earliest block in which the next can be."""
-
-    count: int
-    since_block: int
+"""A long catch-up is made in steps, so that the pin stays recent."""
 
 
 class View:
     def __init__(
         self,
-        name: str,
-        contract: Contract,
         store: Store,
-        confirmations: int,
-        ceremony: Ceremony,
-        rounds: list[Round],
+        trail: Trail,
+        rounds: list[Sighting],
+        standing: Callable[[LiveRound], Standing],
     ) -> None:
-        self.name = name
-        self.contract = contract
-        self.confirmations = confirmations
-        self.rounds = rounds
-        self.block: Block | None = None
+        self.rounds = {each.number: each for each in rounds}
+        """From the first that can still be disproved, in order and with no gap."""
+        self.pin: Pin | None = None
         """Where it was last reconciled in this run."""
-        self._ceremony = ceremony
+        self.revision = 0
+        self.doubted: set[int] = set()
+        """The rounds to read from the contract again, even at the same block."""
+        self.trail = trail
         self._store = store
+        self._standing = standing
 
     @property
-    def round_count(self) -> int:
-        return self._ceremony.trail[-1].round_count if self._ceremony.trail else 0
+    def span(self) -> Span:
+        last = self.trail.checkpoints[-1:]
+        return Span(last[0].round_count, last[0].settled) if last else Span()
+
+    @property
+    def last_read(self) -> int:
+        return next(reversed(self.rounds), self.span.first - 1)
 
     @property
     def is_whole(self) -> bool:
-        """Whether it has been reconciled in this run, and has read every live round."""
-        return self.block is not None and len(self.rounds) == self.round_count
+        """Whether it has been reconciled in this run, and has read every round that matters."""
+        return self.pin is not None and self.last_read >= self.span.count
 
-    def is_behind(self, at: BlockId) -> bool:
+    def current(self, sighting: Sighting) -> Sighting | None:
+        """The same appearance of the same round, as it is now known, if it is still live."""
+        now = self.rounds.get(sighting.number)
+        return now if now and (now.live, now.seen_at) == (sighting.live, sighting.seen_at) else None
+
+    def is_confirmed(self, sighting: Sighting) -> bool:
+        """Whether it is in a final block, and was read from the contract when that deep."""
+        return self.pin is not None and _is_confirmed(sighting, self.pin, sighting.read_at.number)
+
+    def is_behind(self, pin: Pin, last_wanted: int) -> bool:
         """Whether there is more to read, even if the chain has not moved."""
-        return not self.is_whole or bool(self._to_read_again(self.rounds, at))
+        unread = self.last_read < min(self.span.count, last_wanted)
+        return unread or any(self._needs_reading(each, pin) for each in self.rounds.values())
 
-    def doubt(self) -> None:
-        """Read every round again, as an endpoint that it was read from may have lied."""
-        for each in self.rounds:
-            each.doubted = True
+    def locate(self, sighting: Sighting, publication: Publication | None) -> None:
+        if known := self.current(sighting):
+            self._put(replace(known, publication=publication))
 
-    def locate(self, live: Round, place: Place | None) -> None:
-        live.place = place
-        if live.live:
-            self._store.put(live)
-
-    async def reconcile(self, pin: Pin) -> None:
+    async def reconcile(
+        self, contract: Contract, pin: Pin, last_wanted: int, log: structlog.stdlib.BoundLogger
+    ) -> None:
         """All of the reading comes first, so a failure leaves the view as it was."""
         at = pin.block
-        trail = await self._surviving_trail(pin)
-        kept = self._kept_at(trail[-1] if trail else None)
-        count = await self.contract.round_count(at)
+        trail = await self._surviving_trail(contract, pin)
+        kept, since_block = self._kept_at(trail[-1] if trail else None)
+        span = await contract.span(at)
 
-        standing = self.rounds[: min(kept.count, count)]
-        again = self._to_read_again(standing, at.id)[:_READS_PER_PASS]
-        answers = await self.contract.rounds([each.number for each in again], at)
-        for each, answer in zip(again, answers, strict=True):
-            if answer != each.stored:
-                standing = standing[: each.number - 1]
-                kept = _Kept(len(standing), min(each.since_block, kept.since_block))
+        kept = [each for each in kept if each.number in span.numbers]
+        if span.first < self.span.first:
+            kept, since_block = [], 0  # a settled round was disproved, so an older one matters
+        elif span.first > self.span.first:
+            self.doubted.add(span.first)  # a rewind may have begun in those that were left behind
+
+        again = [each for each in kept if self._needs_reading(each, pin)]
+        answers = await _read_some(contract, [each.number for each in again], at)
+        for each, answer in zip(again, answers, strict=False):
+            if answer != each.live:
+                kept = [earlier for earlier in kept if earlier.number < each.number]
+                since_block = min(each.since_block, since_block)
                 break
-        last = min(count, len(standing) + _READS_PER_PASS)
-        fresh = await self.contract.rounds(range(len(standing) + 1, last + 1), at)
+        last = kept[-1].number if kept else span.first - 1
+        fresh = await _read_some(contract, range(last + 1, min(span.count, last_wanted) + 1), at)
 
-        if len(trail) < len(self._ceremony.trail):
-            self._note_reorg(trail)
-        self._drop_after(len(standing))
-        for each in again:
-            if each.live:
-                each.read_at, each.doubted = at.id, False
-                self._store.put(each)
+        if len(trail) < len(self.trail.checkpoints):
+            log.warning("reorg", back_to_block=trail[-1].block.number if trail else None)
+            self._forget_readings_after(trail[-1].block.number if trail else -1)
+        if self.last_read > last:
+            log.info("rewound", to_round=last, rounds_dropped=self.last_read - last)
+        self._keep_only(kept)
+        self._note_readings(answers, at)
         for live in fresh:
-            self._append(live, kept.since_block, at.id)
-        unread_since = at.number + 1 if last == count else kept.since_block
-        self._mark(trail, Checkpoint(at.id, count, last, unread_since))
-        self.block = at
+            self._put(Sighting.of(self.trail, live, since_block, at.id))
+        last += len(fresh)
+        unread_since = at.number + 1 if last == span.count else since_block
+        self._mark(
+            trail, Checkpoint(at.id, span.count, last, unread_since, span.settled, at.timestamp)
+        )
+        if self.pin is None or (self.pin.block, self.pin.final_number) != (at, pin.final_number):
+            self.revision += 1
+        self.pin = pin
 
-    async def _surviving_trail(self, pin: Pin) -> list[Checkpoint]:
+    def _needs_reading(self, sighting: Sighting, pin: Pin) -> bool:
+        """Whether a round that is known at an ancestor of this block must be read at this block.
+
+        A rewind begins at an ill-formed round, so only such rounds, and those that may be such,
+        can show one. A well-formed round is read once more before it counts as confirmed.
+        """
+        if sighting.number in self.doubted:
+            return True
+        if sighting.read_at == pin.block.id:
+            return False
+        standing = self._standing(sighting.live)
+        if standing is Standing.WELL_FORMED:
+            was_confirmed = _is_confirmed(sighting, pin, sighting.read_at.number)
+            return not was_confirmed and _is_confirmed(sighting, pin, pin.block.number)
+        return standing is not Standing.CHECKING
+
+    async def _surviving_trail(self, contract: Contract, pin: Pin) -> tuple[Checkpoint, ...]:
         """The checkpoints that are ancestors of the pinned block."""
-        trail = self._ceremony.trail
+        trail = self.trail.checkpoints
         if not trail or await pin.descends_from(trail[-1].block):
             return trail
         surviving, orphaned = 0, len(trail) - 1
@@ -116,49 +146,64 @@ class View:
             else:
                 orphaned = middle
         if not surviving:
-            await pin.node.chain_id()  # what shares no history with ours may be another chain
+            # What shares no history with ours may be another chain.
+            await contract.pool.nodes[0].chain_id()
         return trail[:surviving]
 
-    def _kept_at(self, checkpoint: Checkpoint | None) -> _Kept:
+    def _kept_at(self, checkpoint: Checkpoint | None) -> tuple[list[Sighting], int]:
+        """The rounds that stood there and still do, and the first block that can hold the next."""
         if checkpoint is None:
-            return _Kept(0, 0)
-        count = sum(each.seen_at.number <= checkpoint.block.number for each in self.rounds)
-        if count == checkpoint.rounds_read:
-            return _Kept(count, checkpoint.unread_since_block)
+            return [], 0
+        kept = [s for s in self.rounds.values() if s.seen_at.number <= checkpoint.block.number]
+        if (kept[-1].number if kept else 0) == checkpoint.rounds_read:
+            return kept, checkpoint.unread_since_block
         # The reorg undid a rewind, so rounds from long ago may be live again.
-        return _Kept(count, self.rounds[count - 1].since_block if count else 0)
+        return kept, kept[-1].since_block if kept else 0
 
-    def _to_read_again(self, rounds: list[Round], at: BlockId) -> list[Round]:
-        return [each for each in rounds if needs_reading(each, at, self.confirmations)]
+    def _note_readings(self, answers: list[LiveRound], at: Block) -> None:
+        for answer in answers:
+            self.doubted.discard(answer.number)
+            if known := self.rounds.get(answer.number):
+                self._put(replace(known, read_at=at.id))
 
-    def _note_reorg(self, trail: list[Checkpoint]) -> None:
-        back_to = trail[-1].block.number if trail else -1
-        log.warning("reorg", ceremony=self.name, back_to_block=back_to if trail else None)
-        for each in self.rounds:
-            if each.read_at.number > back_to:
-                each.read_at = each.seen_at
-                self._store.put(each)
+    def _forget_readings_after(self, block_number: int) -> None:
+        for each in list(self.rounds.values()):
+            if each.read_at.number > block_number:
+                self._put(replace(each, read_at=each.seen_at))
 
-    def _drop_after(self, count: int) -> None:
-        if dropped := self.rounds[count:]:
-            log.info("rewound", ceremony=self.name, to_round=count, rounds_dropped=len(dropped))
-        for each in dropped:
-            each.live = False
-            self._store.delete(each)
-        del self.rounds[count:]
+    def _keep_only(self, kept: list[Sighting]) -> None:
+        if len(kept) < len(self.rounds):
+            for number in self.rounds.keys() - {each.number for each in kept}:
+                self._store.delete(self.rounds.pop(number))
+            self.revision += 1
+        self.doubted &= self.rounds.keys()
 
-    def _append(self, live: LiveRound, since_block: int, at: BlockId) -> None:
-        address = self.contract.address
-        fresh = Round(address, live.number, live.commitment, live.vk, since_block, at, at)
-        self.rounds.append(fresh)
-        self._store.put(fresh)
-        log.debug(
-            "round_seen", ceremony=self.name, round=live.number, commitment=to_hex(live.commitment)
-        )
+    def _put(self, sighting: Sighting) -> None:
+        self.rounds[sighting.number] = sighting
+        self._store.put(sighting)
+        self.revision += 1
 
-    def _mark(self, trail: list[Checkpoint], checkpoint: Checkpoint) -> None:
+    def _mark(self, trail: tuple[Checkpoint, ...], checkpoint: Checkpoint) -> None:
         earlier = [each for each in trail if each.block != checkpoint.block]
-        trail = [*earlier, checkpoint][-_TRAIL_LENGTH:]
-        if trail != self._ceremony.trail:
-            self._ceremony.trail = trail
-            self._store.put(self._ceremony)
+        if (trail := (*earlier, checkpoint)[-_TRAIL_LENGTH:]) != self.trail.checkpoints:
+            self.trail = replace(self.trail, checkpoints=trail)
+            self._store.put(self.trail)
+            self.revision += 1
+
+
+def _is_confirmed(sighting: Sighting, pin: Pin, read_at: int) -> bool:
+    published = sighting.published_block
+    return published <= pin.final_number and depth(published, read_at) >= pin.least_depth
+
+
+async def _read_some(contract: Contract, numbers: range | list[int], at: Block) -> list[LiveRound]:
+    """As many of the first of these as can be had now. It fails only if that is none."""
+    found: list[LiveRound] = []
+    for start in range(0, min(len(numbers), _READS_PER_PASS), READS_AT_ONCE):
+        try:
+            found += await contract.rounds(numbers[start : start + READS_AT_ONCE], at)
+        except ChainError:
+            if not found:
+                raise
+            break
+    return found

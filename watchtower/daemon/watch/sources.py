@@ -1,0 +1,109 @@
+"""The endpoints that the configuration names, kept across reloads where their URLs stay."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Final, TypeVar
+
+import aiohttp
+from pydantic import SecretStr
+
+from watchtower.chain.ceremony.copies import Copies
+from watchtower.chain.ceremony.history import History
+from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.rpc.beacon import Beacon, Beacons
+from watchtower.chain.rpc.endpoint import Endpoint, url_digest
+from watchtower.chain.rpc.errors import ChainError
+from watchtower.chain.rpc.node import Node
+from watchtower.chain.rpc.pool import Pool
+from watchtower.curve import default_backend
+from watchtower.daemon.settings.config import CeremonyConfig, Config
+from watchtower.daemon.store.records import Ceremony
+from watchtower.daemon.watch.subjects import bind
+
+_E = TypeVar("_E", bound=Endpoint)
+
+POLLS_BETWEEN_BEACON_PROBES: Final = 6
+
+
+class Sources:
+    def __init__(self, session: aiohttp.ClientSession, config: Config) -> None:
+        self.pool = Pool([])
+        self.beacons = Beacons([])
+        self.relay: Node | None = None
+        self.beacon_failures: dict[Beacon, str | None] = {}
+        """How the last probe of each beacon endpoint went."""
+        self._session = session
+        self._nodes: dict[str, Node] = {}
+        self.apply(config)
+
+    def draft(self, config: Config) -> Pool:
+        """The endpoints of a configuration that is not in force, to try it on."""
+        pool = Pool(self._endpoints(Node, "rpc", config.chain.rpc, self._nodes.values(), config))
+        self._nodes |= {node.digest: node for node in pool.nodes}
+        return pool
+
+    def apply(self, config: Config, lingering: Sequence[Node] = ()) -> None:
+        """Endpoints that are `lingering` stay on until the new ones have caught up."""
+        chain, wanted = config.chain, self.draft(config).nodes
+        self.pool.nodes = (*wanted, *(node for node in lingering if node not in wanted))
+        self.pool.quorum = chain.quorum
+        # Polls are this far apart when all is well.
+        patience = config.alerts.unreachable_after_seconds + chain.poll_interval_seconds
+        self.pool.patience_seconds = patience
+        known = self.beacons.nodes
+        self.beacons.nodes = self._endpoints(Beacon, "beacon", chain.beacon, known, config)
+        self.beacon_failures = {b: self.beacon_failures.get(b) for b in self.beacons.nodes}
+        relays = list(filter(None, [config.wallet.private_rpc]))
+        known_relays = filter(None, [self.relay])
+        self.relay = next(
+            iter(self._endpoints(Node, "private", relays, known_relays, config)), None
+        )
+        for prefix, endpoints in (("rpc", self.pool.nodes), ("beacon", self.beacons.nodes)):
+            for number, each in enumerate(endpoints, start=1):
+                each.name, each.timeout_seconds = f"{prefix}{number}", chain.request_timeout_seconds
+
+    def rebuilder(self, settings: CeremonyConfig, ceremony: Ceremony) -> Rebuilder:
+        kept = [s if isinstance(s, Path) else s.get_secret_value() for s in settings.strings]
+        return Rebuilder(
+            History(bind(settings, ceremony, self.pool)),
+            default_backend(ceremony.shape.curve),
+            self.beacons,
+            Copies(self._session, kept),
+        )
+
+    async def probe(self, beacon: Beacon) -> None:
+        """It is needed only when a round comes, which is too late to find that it is down."""
+        failure = None
+        try:
+            await beacon.genesis_time()
+            await beacon.clock()
+        except ChainError as error:
+            failure = str(error)
+        if beacon in self.beacon_failures:
+            self.beacon_failures[beacon] = failure
+
+    async def close_unused(self) -> None:
+        for node in [each for each in self._nodes.values() if each not in self.pool.nodes]:
+            del self._nodes[node.digest]
+            await node.close()
+
+    async def aclose(self) -> None:
+        for node in filter(None, [*self._nodes.values(), self.relay]):
+            await node.close()
+
+    def _endpoints(
+        self,
+        kind: Callable[[aiohttp.ClientSession, str, str, float], _E],
+        prefix: str,
+        urls: Sequence[SecretStr],
+        known: Iterable[_E],
+        config: Config,
+    ) -> tuple[_E, ...]:
+        by_digest, timeout = (
+            {each.digest: each for each in known},
+            config.chain.request_timeout_seconds,
+        )
+        return tuple(
+            by_digest.get(url_digest(url)) or kind(self._session, url, f"{prefix}{number}", timeout)
+            for number, url in enumerate((each.get_secret_value() for each in urls), start=1)
+        )
