@@ -2,13 +2,12 @@
 
 from functools import cache
 
-from watchtower.protocol.kzg import setup_path
-
 from watchtower.curve import default_backend
 from watchtower.formats.convert import plan
 from watchtower.formats.detect import open_strings
 from watchtower.formats.targets import Format
 from watchtower.protocol.contribution import raise_string
+from watchtower.protocol.kzg import setup_path
 from watchtower.protocol.string import String
 
 TAU = 5

@@ -6,7 +6,7 @@ import json
 
 import psutil
 import pytest
-from aiohttp import web
+from aiohttp import ClientPayloadError, web
 from aiohttp.test_utils import TestClient, TestServer
 
 from tests.formats.samples import powers, written
@@ -67,6 +67,11 @@ async def test_a_file_is_converted_once_and_the_cache_is_bounded(site, monkeypat
     assert await site.get("format=gnark-lagrange&n=10") == (200, lagrange)
     assert (await site.get("format=halo2"), site.loads) == (halo2, 3)
     assert json.loads((await site.get("n=3"))[1])["round"] == 7
+
+    [file] = site.downloads._files.values()
+    file.close()  # as when it is evicted while it is being sent
+    with pytest.raises(ClientPayloadError):
+        await site.get("format=halo2")
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ import json
 from dataclasses import replace
 
 import pytest
-from watchtower.protocol.carrier import BLOBS, CALLDATA
 
 from tests.formats.samples import judged, powers
 from watchtower.curve import default_backend
@@ -17,6 +16,7 @@ from watchtower.formats.detect import read_prefix
 from watchtower.formats.export import export_pieces, read_string
 from watchtower.formats.targets import Format
 from watchtower.formats.transcript import read_transcript, transcript_member
+from watchtower.protocol.carrier import BLOBS, CALLDATA
 from watchtower.protocol.commitment import commit
 from watchtower.protocol.string import Shape
 from watchtower.protocol.transcript import Step

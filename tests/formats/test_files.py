@@ -73,6 +73,14 @@ def test_an_interrupted_phase_two_gets_a_verdict_and_a_warning(judge, rest):
     assert "incomplete" in warning
 
 
+def test_a_file_without_alpha_and_beta_must_still_hold_what_its_header_promises(judge):
+    bare = {1: SECTIONS[1], 2: SECTIONS[2], 3: SECTIONS[3], 12: bytes(64)}
+    verdict, [warning] = judge(assemble(bare))
+    assert (verdict, "section 12 does not fit" in warning) == ((6, 3, None, False), True)
+    with pytest.raises(InputError, match="has 384 bytes, and the header's power needs 640"):
+        judge(assemble(bare | {2: SECTIONS[2][:-64]}))
+
+
 def test_a_fresh_file_is_degenerate(judge):
     assert judge(assemble(sections_of(String.initial(6, 3), 2)))[0] == (6, 3, None, True)
 

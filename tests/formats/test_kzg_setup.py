@@ -4,7 +4,6 @@ import json
 import tracemalloc
 
 import pytest
-from watchtower.protocol.kzg import setup_path
 
 from tests.formats.samples import G1, G2, LAGRANGE, LINES, judged, prefixed, transcript, written
 from tests.harness.kzg import prove_with_ckzg
@@ -13,6 +12,7 @@ from watchtower.curve.bls12_381 import BLS12_381
 from watchtower.errors import InputError
 from watchtower.formats.detect import open_strings, read_prefix
 from watchtower.protocol.contribution import raise_string
+from watchtower.protocol.kzg import setup_path
 
 pytestmark = pytest.mark.native
 

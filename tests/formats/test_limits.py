@@ -1,10 +1,12 @@
 """Whatever a file holds, it gets a verdict or a refusal of one line."""
 
+import copy
 import io
 import json
 import struct
 
 import pytest
+from eth_account import Account
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,15 +14,19 @@ from tests.formats import samples
 from tests.formats.samples import judged, powers, prefixed, written
 from tests.harness import ROOT
 from tests.harness.ptau import assemble, sections_of
+from watchtower.chain.sending import keystore
 from watchtower.curve.bls12_381 import BLS12_381
 from watchtower.curve.bn254 import BN254
 from watchtower.errors import InputError
 from watchtower.formats import text
 from watchtower.formats.export import export_limit_bytes, read_string
 from watchtower.formats.transcript import read_transcript
+from watchtower.operator.receipt import KeyList, Receipt
+from watchtower.operator.state import Batch
 from watchtower.protocol.string import Shape
 
-TRANSCRIPT = (ROOT / "tests/stored/v1/transcript.json").read_bytes()
+STORED = ROOT / "tests/stored/v1"
+TRANSCRIPT = (STORED / "transcript.json").read_bytes()
 G1, G2 = prefixed(samples.G1[:2]), prefixed(samples.G2[:2])
 JSON_SAMPLES = {
     "transcript": json.loads(TRANSCRIPT) | {"carrier": "calldata", "chunk_size": 2, "padding": []},
@@ -46,7 +52,7 @@ VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3),
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=1), inner),
     max_leaves=3,
-) | st.sampled_from(["bls12-381", "blobs", G1, G2, G1[0], ["0x" + "01" * 32]])
+) | st.sampled_from(["bls12-381", G1, G2, G1[0], ["0x" + "01" * 32]])
 
 
 def outcome(read, path):
@@ -65,6 +71,15 @@ def slots(value):
         for key in value if isinstance(value, dict) else range(len(value)):
             yield value, key
             yield from slots(value[key])
+
+
+def with_value(tmp_path_factory, members, data, value):
+    places = list(slots(members))
+    container, key = places[data.draw(st.integers(0, len(places) - 1))]
+    container[key] = value
+    path = tmp_path_factory.getbasetemp() / "mangled"
+    path.write_text(json.dumps(members))
+    return path
 
 
 @pytest.mark.parametrize(
@@ -92,7 +107,7 @@ def test_what_is_past_a_limit_is_refused(path, content, cause):
 
 
 def test_a_flood_of_values_is_refused(path, monkeypatch):
-    monkeypatch.setattr(text, "_MOST_PASSED_OVER", 1000)
+    monkeypatch.setattr(text, "_MOST_VALUES", 1000)
     with pytest.raises(InputError, match="more than 1,000 values"):
         judged(path, b"{" + b'"x":0,' * 1100)
 
@@ -135,10 +150,29 @@ def test_mangled_bytes(tmp_path_factory, sample, edits):
 @pytest.mark.parametrize("sample", JSON_SAMPLES)
 @given(data=st.data(), value=VALUES)
 def test_any_value_in_any_place(tmp_path_factory, sample, data, value):
-    members = json.loads(json.dumps(JSON_SAMPLES[sample]))
-    container, key = data.draw(st.sampled_from(list(slots(members))))
-    container[key] = value
-    path = tmp_path_factory.getbasetemp() / "mangled"
-    path.write_text(json.dumps(members))
+    path = with_value(tmp_path_factory, copy.deepcopy(JSON_SAMPLES[sample]), data, value)
     outcome(judged, path)
     outcome(read_transcript, path)
+
+
+def read_keystore(path):
+    return keystore.decrypt(path.read_text(), "password", "the keystore")
+
+
+DOCUMENTS = {
+    "receipt.json": Receipt.read,
+    "receipt.json.keys": KeyList.read,
+    "operator/batch.json": Batch.read,
+    "keystore": read_keystore,
+}
+
+
+@pytest.mark.parametrize("name", DOCUMENTS)
+@settings(max_examples=60)
+@given(data=st.data(), value=VALUES)
+def test_any_value_in_any_place_of_a_document(tmp_path_factory, name, data, value):
+    if name == "keystore":
+        members = Account.encrypt(b"\1" * 32, "password", kdf="pbkdf2", iterations=1)
+    else:
+        members = json.loads((STORED / name).read_text())
+    outcome(DOCUMENTS[name], with_value(tmp_path_factory, members, data, value))

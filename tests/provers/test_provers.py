@@ -52,7 +52,7 @@ def test_we_read_what_snarkjs_prepares(snarkjs, tmp_path, monkeypatch, curve):
     snarkjs("powersoftau", "prepare", "phase2", "raised", "prepared")
     report = json.loads(run("verify", "prepared", "--json").stdout)
     assert (report["well_formed"], report["curve"], report["warnings"]) == (True, curve.name, [])
-    assert "section 12 and the Lagrange points of section 13 were judged" in report["scope"]
+    assert "the Lagrange points were judged" in report["scope"]
 
 
 @each_curve

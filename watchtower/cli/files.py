@@ -1,7 +1,8 @@
 """`verify` and `convert`, and the writing that `export` shares with `convert`"""
 
+import contextlib
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Final
@@ -72,6 +73,16 @@ class _Finding:
         return describe_verdict(self.verdict)
 
 
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[tuple[StringFile, ...]]:
+    """Opening can be long work too: text is unpacked, and missing powers are computed."""
+    with contextlib.ExitStack() as stack:
+        with progress_bar() as bar:
+            bar.add_task("Reading", total=None)
+            strings = stack.enter_context(open_strings(path))
+        yield strings
+
+
 def _judge(file: StringFile, *, derived_too: bool) -> _Finding:
     backend = default_backend(file.curve)
     work = file.n + file.k + sum(each.work for each in file.derived) * derived_too
@@ -92,7 +103,7 @@ def _warn_about(file: StringFile) -> None:
 
 
 def verify(path: Path, as_json: bool) -> None:
-    with open_strings(path) as strings:
+    with _opened(path) as strings:
         _warn_about(strings[0])
         findings = [_judge(each, derived_too=True) for each in strings]
     worst = next((each for each in findings if not each.is_good), findings[0])
@@ -137,7 +148,7 @@ def _scope(finding: _Finding) -> str:
 def convert(
     path: Path, out: Path, kind: Format, n: int | None, k: int | None, as_json: bool
 ) -> None:
-    with open_strings(path) as strings:
+    with _opened(path) as strings:
         file = long_enough(strings, *least_sizes(kind, n, k))
         planned = plan(kind, file.curve, file.n, file.k, n, k)
         if any(each.exists() and each.samefile(path) for each in planned.files(out)):
@@ -150,13 +161,15 @@ def convert(
             finish(as_json, result, message, status=Exit.NEGATIVE)
         string = file.prefix(planned.fit.n, planned.fit.k)
     members, lines = write_string(string, planned, out, {})
-    finish(as_json, finding.members() | members, *lines)
+    finish(as_json, finding.members() | members | {"warnings": file.warnings}, *lines)
 
 
 def write_string(
     string: String, planned: Plan, out: Path, provenance: Mapping[str, object]
 ) -> tuple[dict[str, object], list[str]]:
     """Write a string that the caller has judged. Gives the JSON members and the lines to print."""
+    if planned.format is Format.CKZG and out.suffix.lower() == ".json":
+        warn(f"{out} will be lines of text: for JSON, give --format {Format.CKZG_JSON}")
     with progress_bar() as bar:
         task = bar.add_task("Converting", total=1)
         planned.write(string, out, provenance, lambda share: bar.update(task, completed=share))

@@ -14,10 +14,13 @@ from watchtower.support.redact import foreign
 KEYS: Final = ("transcripts", "participantIds", "participantEcdsaSignatures")
 
 _MOST_STRINGS: Final = 16
+_MOST_VALUES: Final = 2**22
+"""The record takes 14 for each contribution, and the ceremony had about 140,000."""
 _POWERS: Final = {"G1Powers": 1, "G2Powers": 2}
 
 
 def read_ceremony(document: Json, spool: IO[bytes]) -> tuple[StringFile, ...]:
+    document.most_values = _MOST_VALUES
     strings: list[StringFile] = []
     for _ in document.members("it", ["transcripts"]):
         for _turn in document.items('its "transcripts"'):

@@ -48,6 +48,7 @@ class Lagrange:
     points: Run
     base: int
     group: int = 1
+    where: str = ""
     name: str = "the Lagrange points"
 
     @property
@@ -55,7 +56,7 @@ class Lagrange:
         return 2 * self.points.count
 
     def mismatch(self, backend: Backend, file: StringFile, advance: Advance) -> str | None:
-        which = f"{self.name} for a domain of {self.points.count:,}"
+        which = f"{self.name}{self.where} for a domain of {self.points.count:,}"
         try:
             agree = self._agree(backend, file, advance)
         except _NoPoint as position:

@@ -18,8 +18,7 @@ MOST_POINTS: Final = 2**23
 _CHUNK_BYTES: Final = 2**16
 _MOST_TOKEN_BYTES: Final = 2**20
 _MOST_DEPTH: Final = 32
-_MOST_PASSED_OVER: Final = 2**22
-"""Twice what the KZG ceremony's transcript holds beside its powers."""
+_MOST_VALUES: Final = 2**20
 
 
 class _Text:
@@ -86,7 +85,9 @@ class Json:
     def __init__(self, stream: IO[bytes], most_bytes: int = MOST_BYTES) -> None:
         self._events = _events(_Text(stream, most_bytes))
         self._next = next(self._events)
-        self._passed_over = 0
+        self._values = 0
+        self.most_values = _MOST_VALUES
+        """How many it may have beside its points."""
 
     def members(self, name: str, wanted: Collection[str]) -> Iterator[str]:
         """The wanted keys of an object. The caller takes each one's value."""
@@ -120,13 +121,11 @@ class Json:
         while True:
             event, value = self._take()
             depth += _STEPS.get(event, 0)
-            self._passed_over += 1
+            self._values += 1
             if depth > _MOST_DEPTH:
                 raise FormatError(f"it is nested more than {_MOST_DEPTH} deep")
-            if self._passed_over > _MOST_PASSED_OVER:
-                raise FormatError(
-                    f"it has more than {_MOST_PASSED_OVER:,} values beside its points"
-                )
+            if self._values > self.most_values:
+                raise FormatError(f"it has more than {self.most_values:,} values beside its points")
             if depth == 0:
                 return value
 

@@ -50,19 +50,17 @@ def read_ptau(file: IO[bytes]) -> StringFile:
         if number not in sections:
             raise FormatError(damage or f"it has no section {number}")
     curve, power = _parameters(file, sections[1])
-    # snarkjs fills its sections to the header's power. Ours are as long as the string.
     is_ours = count == len(_WRITTEN) and sections.keys() <= set(_WRITTEN)
-    needs = (2**power + _PLONK_EXTRA_POWERS + 1, 2) if is_ours else (2 ** (power + 1) - 1, 2**power)
     warnings, powers, derived = [], [], []
     if damage:
         warnings.append(f"the file is incomplete, though its powers of tau are whole: {damage}")
-    for group, needed in enumerate(needs, start=1):
+    for group in (1, 2):
         section, name = sections[group + 1], f"section {group + 1}"
         run = section.points(file, curve, group)
-        if section.length != (max(needed, run.count) if is_ours else needed) * run.point_bytes:
+        expected = _expected_points(group, power, run.count, is_ours) * run.point_bytes
+        if section.length != expected:
             raise FormatError(
-                f"{name} has {section.length:,} bytes, "
-                f"and the header's power needs {needed * run.point_bytes:,}"
+                f"{name} has {section.length:,} bytes, and the header's power needs {expected:,}"
             )
         powers.append(run.after_generator(curve, group, name))
         if lagrange := sections.get(_LAGRANGE[group]):
@@ -73,12 +71,19 @@ def read_ptau(file: IO[bytes]) -> StringFile:
     return StringFile("ptau", curve, powers[0], powers[1], tuple(warnings), tuple(derived))
 
 
+def _expected_points(group: int, power: int, found: int, is_ours: bool) -> int:
+    """snarkjs fills its sections to the header's power. Ours are as long as the string."""
+    full: int = 2 ** (power + 1) - 1 if group == 1 else 2**power
+    least: int = 2**power + _PLONK_EXTRA_POWERS + 1 if group == 1 else 2
+    return max(found, least) if is_ours and found != full else full
+
+
 def _levels(run: Run, group: int, power: int, powers: int) -> list[Lagrange]:
     """Level j begins at point 2^j - 1. In G1, snarkjs adds one above the header's power."""
     tops = [power, power + 1] if group == 1 and powers >= 2 ** (power + 1) - 1 else [power]
-    name = f"the Lagrange points of section {_LAGRANGE[group]}"
+    where = f" of section {_LAGRANGE[group]}"
     return [
-        Lagrange(run.part(2**level - 1, 2 ** (level + 1) - 1), _BASE, group, name)
+        Lagrange(run.part(2**level - 1, 2 ** (level + 1) - 1), _BASE, group, where)
         for top in tops
         if run.count == 2 ** (top + 1) - 1
         for level in range(top + 1)
