@@ -21,8 +21,9 @@ from watchtower.operator.messages import (
     Waiting,
 )
 from watchtower.support.codec import Malformed
-from watchtower.support.network import checked_url, describe_failure, public_host, read_bounded
+from watchtower.support.network import describe_failure, open_session, read_bounded
 from watchtower.support.redact import foreign
+from watchtower.support.urls import HTTP_SCHEMES, checked_url, public_host
 from watchtower.support.waiting import backoff_seconds
 
 _M = TypeVar("_M", bound=Message)
@@ -111,8 +112,8 @@ def _parse(kind: type[_M], body: bytes) -> _M:
 
 @contextlib.asynccontextmanager
 async def open_client(url: str) -> AsyncIterator[Client]:
-    url = checked_url(url, ("http", "https")).rstrip("/")
+    url = checked_url(url, HTTP_SCHEMES).rstrip("/")
     if "@" in (parts := urlsplit(url)).netloc or parts.query or parts.fragment:
         raise InputError("the operator's URL goes into the receipt: it may hold no login or query")
-    async with aiohttp.ClientSession(timeout=_TIMEOUT) as session:
+    async with open_session(_TIMEOUT) as session:
         yield Client(session, url)
