@@ -184,7 +184,7 @@ def test_the_demo_on_the_perpetual_powers_of_tau(ptau):
     outcome = run("demo", "--ptau", ptau(11))
     assert outcome.returncode == 0, outcome.stderr
     assert "n = 2048" in outcome.stdout
-    assert "on the native curve" in outcome.stdout
+    assert "on the native backend" in outcome.stdout
 
 
 def test_an_interrupted_demo_fails_and_cleans_up(tmp_path):

@@ -8,7 +8,7 @@ from tests.harness import BACKEND, http
 from tests.harness.process import Service, key_env
 from watchtower.chain.ceremony.survey import next_batch
 from watchtower.cli.connect import open_ceremony
-from watchtower.cli.settings import Target
+from watchtower.cli.flags import Sources, Target
 from watchtower.operator.client import open_client
 from watchtower.operator.contributor import take_part
 from watchtower.operator.inclusion import check_on_chain
@@ -56,14 +56,18 @@ def contribute(url, *paths):
 
     async def everyone():
         async with open_client(url) as client:
-            return await asyncio.gather(*(take_part(BACKEND, client, path) for path in paths))
+            return await asyncio.gather(*(take_part(client, path) for path in paths))
 
     return asyncio.run(everyone())
 
 
+def _opened(ceremony):
+    return open_ceremony(Target([ceremony.devnet.url], ceremony.address), Sources())
+
+
 def inclusion(ceremony, path):
     async def check():
-        async with open_ceremony(Target(ceremony.devnet.url, ceremony.address)) as rebuilder:
+        async with _opened(ceremony) as rebuilder:
             return await check_on_chain(rebuilder, Receipt.read(path), path)
 
     return asyncio.run(check())
@@ -100,7 +104,7 @@ def first_turn(ceremony):
     """The turn with which an honest operator would start on the last live round."""
 
     async def build():
-        async with open_ceremony(Target(ceremony.devnet.url, ceremony.address)) as rebuilder:
+        async with _opened(ceremony) as rebuilder:
             head = await rebuilder.contract.pool.head()
             last = await rebuilder.contract.round(ceremony.count(), head)
             return last, await next_batch(rebuilder, last, head)
@@ -112,6 +116,7 @@ def first_turn(ceremony):
         address=ceremony.domain.address,
         base_round=last.number,
         vk_pre=last.vk,
+        curve=ceremony.shape.curve,
     )
     return Turn(basis=basis, position=0, seconds_left=60, powers=Powers.of(batch))
 

@@ -109,7 +109,7 @@ def test_key_cancellation_across_operators(ceremony, cheat, tmp_path):
 def test_an_operator_that_lists_a_key_and_drops_its_contribution(ceremony, cheat, tmp_path):
     path = tmp_path / "receipt"
     [receipt] = contribute(cheat.url, path)
-    own = contributor.respond(BACKEND, cheat.turn)
+    own = contributor.respond(cheat.turn)
     with_victim = update_of(own, own.key, receipt.key)
     assert ceremony.refusal(ceremony.prepare(with_victim)) == "InvalidSignature"
 

@@ -10,13 +10,17 @@ from pathlib import Path
 
 import pytest
 
-from tests.harness import eventually
+from tests.harness import ROOT, eventually
+from tests.harness.ceremony import Ceremony
+from tests.harness.command import answer, at, invoke, refusal
 from tests.harness.faults import damage
-from tests.harness.operator import Cheat, contribute, first_turn, inclusion, update_of
+from tests.harness.operator import Cheat, Operator, contribute, first_turn, inclusion, update_of
 from tests.harness.process import COMMAND, cause_of, run
 from tests.harness.proxy import error
+from watchtower.curve.bls12_381 import BLS12_381
 from watchtower.operator import contributor
 from watchtower.operator.state import Batch
+from watchtower.protocol.aggregation import Invalid
 from watchtower.protocol.update import Update
 
 
@@ -182,3 +186,80 @@ def test_a_contributor_can_leave_no_core_dump(tmp_path):
             limits = Path(f"/proc/{process.pid}/limits").read_text()
             process.kill()
     assert re.search(r"Max core file size +0 +0 ", limits)
+
+
+def test_those_in_a_prefix_that_landed_are_included(ceremony, devnet, make_operator, tmp_path):
+    operator = make_operator(batch_size=5).start()
+    contribute(operator.url, tmp_path / "a")
+    contribute(operator.url, tmp_path / "b")
+    prefix = Batch.read(operator.folder / "batch.json").powers.update
+    contribute(operator.url, tmp_path / "c")
+    ceremony.send(prefix)
+    operator.wait("batch_lost")
+    devnet.mine(4)
+    found = [inclusion(ceremony, tmp_path / name) for name in "abc"]
+    expected = [("included", 5), ("included", 5), ("lost", None)]
+    assert [(each.outcome, each.confirmations) for each in found] == expected
+    operator.stop()
+    told = invoke("check-inclusion", "--receipt", tmp_path / "a", "--rpc", devnet.url)
+    assert "That round has 5 confirmations" in told.stdout
+
+
+def test_a_saved_key_list_gives_way_to_the_batch_that_grew(ceremony, make_operator, tmp_path):
+    operator = make_operator().start()
+    contribute(operator.url, tmp_path / "a")
+    copy = ceremony.send(corrupted(Batch.read(operator.folder / "batch.json").powers.update))
+    ceremony.disprove(1, copy)
+    assert inclusion(ceremony, tmp_path / "a").outcome == "voided"
+    contribute(operator.url, tmp_path / "b")
+    ceremony.await_count(1)
+    assert inclusion(ceremony, tmp_path / "a").outcome == "included"
+
+
+def test_front_running_costs_the_operator_a_bounded_amount(
+    ceremony, devnet, make_operator, tmp_path
+):
+    operator = make_operator(batch_size=1, daily_losses=2).start()
+    address, string = operator.account.address, ceremony.string()
+    ceremony.publish(string=string)
+    for loss in (1, 2):
+        operator.wait("batch_opened", on_round=loss)
+        republished = ceremony.prepare(ceremony.sign(string))
+        devnet.automine(False)
+        contribute(operator.url, tmp_path / f"receipt-{loss}")
+        eventually(lambda: devnet.pool(address))
+        devnet.submit(ceremony.address, republished, gas=10**6)
+        devnet.mine()
+        operator.wait("batch_lost", loss)
+        devnet.automine(True)
+    cause = "2 publications were paid for and lost in the last 24 hours"
+    operator.wait("paused", cause=cause)
+    assert devnet.nonce(address) == 2, "a chunk each time, and no update"
+    operator.stop(signal.SIGKILL)
+    operator.start().wait("paused", 2, cause=cause)
+    devnet.pass_time(86_400)
+    contribute(operator.url, tmp_path / "later")
+    ceremony.await_count(4)
+
+
+@pytest.mark.native
+def test_a_ceremony_on_bls12_381(devnet, stack, tmp_path):
+    ceremony, rpc = Ceremony.deploy(devnet, n=5, curve=BLS12_381), ("--rpc", devnet.url)
+    operator = stack.enter_context(Operator(tmp_path / "state", ceremony, batch_size=1)).start()
+    ticket, turn = operator.take_turn()
+    other = first_turn(Ceremony.deploy(devnet, n=8))
+    stray = contributor.respond(other).model_copy(update={"batch": turn.basis.batch})
+    status, refused = operator.post("contributions", ticket, stray.model_dump_json().encode())
+    assert (status, "on bn254, and bls12-381 is needed" in refused["message"]) == (400, True)
+    with pytest.raises(Invalid, match="on bn254, and bls12-381 is needed"):
+        contributor.respond(turn.model_copy(update={"powers": other.powers}))
+    operator.post("contributions", ticket, contributor.respond(turn).model_dump_json().encode())
+
+    contribute(operator.url, receipt := tmp_path / "receipt")
+    ceremony.await_count(2)
+    transcript, check = tmp_path / "transcript", ("check-inclusion", "--receipt")
+    invoke("export", *at(ceremony), "--safe", "--transcript", "--out", transcript)
+    assert answer(*check, receipt, *rpc)["round"] == 2
+    assert answer(*check, receipt, "--transcript", transcript)["round"] == 2
+    cause = refusal(*check, ROOT / "tests/stored/v1/receipt.json", "--transcript", transcript)
+    assert cause == "the receipt is on bn254, and the transcript is on bls12-381"

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.harness import BACKEND, get_json, http
+from tests.harness import get_json, http
 from tests.harness.faults import damage
 from watchtower.operator.contributor import respond
 from watchtower.operator.server import BURST_REQUESTS
@@ -13,10 +13,10 @@ from watchtower.protocol.string import String
 def test_a_bad_contribution_gets_its_cause_and_changes_nothing(make_operator):
     operator = make_operator(batch_size=5, turn_seconds=3600).start()
     ticket, turn = operator.take_turn()
-    first = respond(BACKEND, turn)
+    first = respond(turn)
     assert operator.post("contributions", ticket, first.model_dump_json().encode())[0] == 200
     used, (ticket, later_turn) = ticket, operator.take_turn()
-    good = respond(BACKEND, later_turn)
+    good = respond(later_turn)
     stored = (operator.folder / "batch.json").read_bytes()
 
     def body(base=good, **changes):
@@ -31,9 +31,9 @@ def test_a_bad_contribution_gets_its_cause_and_changes_nothing(make_operator):
         (body(g1=good.g1[:-1]), (400, "malformed"), "32 bytes"),
         (body() + b" " * 5000, (413, "oversized"), "at most"),
         (iter([b" " * 9000]), (413, "oversized"), "at most"),
-        (body(respond(BACKEND, turn)), (409, "stale"), "moved on"),
+        (body(respond(turn)), (409, "stale"), "moved on"),
         (body(first), (409, "replayed"), "already in the batch"),
-        (body(respond(BACKEND, turn), position=1), (422, "invalid"), "sigmaCur"),
+        (body(respond(turn), position=1), (422, "invalid"), "sigmaCur"),
         (body(g1=good.g1[:-32]), (422, "invalid"), "n = 8"),
         (body(g1=ill_formed), (422, "invalid"), "P_4"),
     ]:

@@ -1,50 +1,123 @@
-"""From a command's arguments to the chain."""
+"""From a command's flags to the chain."""
 
+import asyncio
 import contextlib
-from collections.abc import AsyncIterator
+import dataclasses
+import re
+import time
+from collections.abc import AsyncIterator, Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Final, TypeVar
 
-from eth_account.signers.local import LocalAccount
-
-from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.contract import Contract
+from watchtower.chain.ceremony.copies import Copies
 from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.records import Block, parse_address
-from watchtower.chain.rpc.pool import Pool, open_pool
+from watchtower.chain.records import Block, is_stale, parse_address
+from watchtower.chain.rpc.beacon import make_beacons
+from watchtower.chain.rpc.errors import ChainError
+from watchtower.chain.rpc.node import Node
+from watchtower.chain.rpc.pool import DEFAULT_TIMEOUT_SECONDS, Pool, open_pool
+from watchtower.chain.sending.budget import Policy
 from watchtower.chain.sending.fees import ETHER, GWEI
-from watchtower.chain.sending.keys import KEY_VARIABLE, load_key
-from watchtower.chain.sending.sender import Policy
-from watchtower.cli.settings import KeySource, Target
+from watchtower.chain.sending.keys import KEY_VARIABLE
+from watchtower.chain.sending.signers import KeySource, Signer, open_signer
+from watchtower.cli.flags import Sources, Target, Wallet
+from watchtower.cli.output import duration
 from watchtower.curve import default_backend
 from watchtower.errors import InputError
+from watchtower.support.network import open_session
+from watchtower.support.urls import HTTP_SCHEMES, parse_urls
+
+_T = TypeVar("_T")
+_RPC_SCHEMES: Final = (*HTTP_SCHEMES, "ws", "wss")
+_STALE_SECONDS: Final = 600
 
 
 @contextlib.asynccontextmanager
-async def connect(rpc: str) -> AsyncIterator[Pool]:
-    async with open_pool([rpc]) as pool:
+async def connect(*rpc: str) -> AsyncIterator[Pool]:
+    async with open_pool(_urls("--rpc", list(rpc), _RPC_SCHEMES)) as pool:
         await pool.identify()
         yield pool
 
 
 @contextlib.asynccontextmanager
-async def open_ceremony(target: Target) -> AsyncIterator[Rebuilder]:
-    address, backend = parse_address(target.address), default_backend()
-    async with connect(target.rpc) as pool:
-        yield Rebuilder(History(await Contract.at(pool, address)), backend)
+async def open_contract(target: Target) -> AsyncIterator[Contract]:
+    address = parse_address(target.address)
+    async with connect(*target.rpc) as pool:
+        yield await Contract.at(pool, address)
 
 
-async def live_round(contract: Contract, number: int | None, at: Block) -> LiveRound:
-    """The round that the user named, or else the last."""
-    count = await contract.round_count(at)
-    if count == 0:
-        raise InputError("the ceremony has no live round")
-    if number is not None and number > count:
-        raise InputError(f"round {number} is not live: the last live round is {count}")
-    return await contract.round(number or count, at)
+@contextlib.asynccontextmanager
+async def open_ceremony(target: Target, sources: Sources) -> AsyncIterator[Rebuilder]:
+    """For the commands that read strings."""
+    beacon_urls = _urls("--beacon", sources.beacon or [], HTTP_SCHEMES)
+    copies = [each for text in sources.strings or [] for each in _copies(text)]
+    async with open_contract(target) as contract, open_session() as session:
+        shape = contract.shape
+        if shape.blobs_per_chunk and not (beacon_urls or copies):
+            raise InputError("this ceremony's strings are in blobs: give --beacon URL")
+        await asyncio.to_thread(shape.carrier.load)
+        beacons = make_beacons(session, beacon_urls, DEFAULT_TIMEOUT_SECONDS)
+        backend = default_backend(shape.curve)
+        yield Rebuilder(History(contract), backend, beacons, Copies(session, copies))
 
 
-def signer(source: KeySource) -> tuple[LocalAccount, Policy]:
-    account = load_key(source.keystore, source.password_file, source.key_file)
-    if account is None:
-        raise InputError(f"a signing key is needed: give --keystore, --key-file or {KEY_VARIABLE}")
-    daily_cap_wei = None if source.daily_cap_eth is None else round(source.daily_cap_eth * ETHER)
-    return account, Policy(round(source.fee_ceiling_gwei * GWEI), daily_cap_wei)
+@contextlib.asynccontextmanager
+async def open_wallet(wallet: Wallet) -> AsyncIterator[tuple[Signer, Policy]]:
+    policy = Policy(
+        fee_ceiling_wei=to_wei(wallet.fee_ceiling_gwei, GWEI),
+        blob_fee_ceiling_wei=to_wei(wallet.blob_fee_ceiling_gwei, GWEI),
+        daily_cap_wei=to_wei(wallet.daily_cap_eth, ETHER) if wallet.daily_cap_eth else None,
+    )
+    async with open_signer(KeySource(**dataclasses.asdict(wallet.key))) as signer:
+        if signer is None:
+            raise InputError(
+                "a signing key is needed: "
+                f"give --keystore, --key-file, --signer-url or {KEY_VARIABLE}"
+            )
+        yield signer, policy
+
+
+async def doubts_about(pool: Pool, head: Block) -> list[str]:
+    """Why this block may not be the chain's present."""
+    doubts = []
+    if is_stale(head, now := time.time(), _STALE_SECONDS):
+        doubts.append(
+            f"the newest block is {duration(now - head.timestamp)} old. Unless the chain is idle, "
+            "the node is behind, and later rounds may be missing"
+        )
+    with contextlib.suppress(ChainError):
+        syncing = (await pool.survey(Node.is_syncing)).values
+        doubts += [
+            f"{node.label} says that it is still syncing" for node in syncing if syncing[node]
+        ]
+    return doubts
+
+
+def to_wei(amount: float, unit_wei: int) -> int:
+    """Exactly what was typed: 1.1 * 10**18 is 128 wei more."""
+    return round(Decimal(repr(amount)) * unit_wei)
+
+
+def named(flag: str, name: str, known: Mapping[str, _T]) -> _T:
+    try:
+        return known[name.strip().lower().replace("_", "-")]
+    except KeyError:
+        raise InputError(f"{flag} must be {' or '.join(known)}") from None
+
+
+def _urls(flag: str, texts: list[str], schemes: tuple[str, ...]) -> list[str]:
+    try:
+        return parse_urls(texts, schemes)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def _copies(text: str) -> list[Path | str]:
+    if re.match(r"\s*\w+://", text):
+        return [*_urls("--strings", [text], HTTP_SCHEMES)]
+    if not Path(text).exists():
+        raise InputError(f"--strings: there is no file or folder {text}")
+    return [Path(text)]

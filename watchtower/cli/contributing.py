@@ -9,16 +9,16 @@ from typing import Final
 
 import rich.progress
 
-from watchtower.chain.records import parse_address, to_hex
+from watchtower.chain.records import default_confirmations, parse_address, to_hex
 from watchtower.cli.connect import open_ceremony
-from watchtower.cli.output import Exit, finish, note, progress_bar
-from watchtower.cli.settings import Target
+from watchtower.cli.flags import Sources, Target
+from watchtower.cli.output import Exit, count, finish, note, progress_bar
 from watchtower.curve import default_backend
 from watchtower.errors import InputError
 from watchtower.formats.transcript import read_transcript
 from watchtower.operator.client import open_client
 from watchtower.operator.contributor import take_part
-from watchtower.operator.inclusion import Outcome, check_on_chain, check_on_transcript
+from watchtower.operator.inclusion import Inclusion, Outcome, check_on_chain, check_on_transcript
 from watchtower.operator.messages import Basis, Waiting
 from watchtower.operator.receipt import Receipt
 from watchtower.protocol.contribution import Progress
@@ -62,6 +62,17 @@ def _ceremony(basis: Basis) -> str:
     return f"{parse_address(basis.address.hex())} on chain {basis.chain_id}"
 
 
+def _describe_depth(inclusion: Inclusion, chain_id: int) -> str:
+    if inclusion.confirmations is None:
+        return "No endpoint could tell how deep in the chain that round is."
+    depth = f"That round has {count(inclusion.confirmations, 'confirmation')}"
+    if inclusion.settled:
+        return f"{depth}, and has settled."
+    if inclusion.confirmations < (enough := default_confirmations(chain_id)):
+        return f"{depth}, so a reorg may yet remove it: check again once it has {enough}."
+    return f"{depth}."
+
+
 def _forbid_core_dumps() -> None:
     """A crash must not write the contributor's secrets to disk."""
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -75,7 +86,7 @@ async def contribute(url: str, path: Path, address: str | None, as_json: bool) -
     expected = _address_bytes(address)
     async with open_client(url) as client:
         with progress_bar() as bar:
-            receipt = await take_part(default_backend(), client, path, _Terminal(bar), expected)
+            receipt = await take_part(client, path, _Terminal(bar), expected)
     finish(
         as_json,
         {"receipt": str(path), "batch": receipt.basis.batch, "pk": to_hex(receipt.key.pk)},
@@ -86,19 +97,27 @@ async def contribute(url: str, path: Path, address: str | None, as_json: bool) -
 
 
 async def check_inclusion(
-    path: Path, rpc: str | None, transcript: Path | None, address: str | None, as_json: bool
+    path: Path,
+    rpc: list[str] | None,
+    sources: Sources,
+    transcript: Path | None,
+    address: str | None,
+    as_json: bool,
 ) -> None:
     receipt = Receipt.read(path)
     if _address_bytes(address) not in (None, receipt.basis.address):
         raise InputError(f"the receipt is for another ceremony: {_ceremony(receipt.basis)}")
     if transcript:
         audited = read_transcript(transcript)
-        inclusion = await check_on_transcript(default_backend(), audited, receipt, path)
+        inclusion = await check_on_transcript(
+            default_backend(receipt.curve), audited, receipt, path
+        )
         sequel = f"The transcript's final string, of round {len(audited.steps)}, holds it."
     elif rpc:
-        async with open_ceremony(Target(rpc, receipt.basis.address.hex())) as rebuilder:
+        async with open_ceremony(Target(rpc, receipt.basis.address.hex()), sources) as rebuilder:
             inclusion = await check_on_chain(rebuilder, receipt, path)
-        sequel = _LATER_ROUNDS[inclusion.later_rounds_well_formed]
+        depth = _describe_depth(inclusion, receipt.basis.chain_id)
+        sequel = f"{depth}\n{_LATER_ROUNDS[inclusion.later_rounds_well_formed]}"
     else:
         raise InputError("give --rpc URL, or --transcript FILE")
 
@@ -111,6 +130,8 @@ async def check_inclusion(
             "message": inclusion.message,
             "round": inclusion.round,
             "later_rounds_well_formed": inclusion.later_rounds_well_formed,
+            "confirmations": inclusion.confirmations,
+            "settled": inclusion.settled,
         },
         f"{heading}: {inclusion.message}.",
         *([sequel] if status is Exit.GOOD else []),

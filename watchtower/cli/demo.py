@@ -2,100 +2,128 @@
 
 import asyncio
 import contextlib
-import secrets
 import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Final
 
-from watchtower.chain.ceremony.contract import Contract
-from watchtower.chain.ceremony.history import History
+from eth_typing import ChecksumAddress
+
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.survey import next_batch
+from watchtower.chain.ceremony.terms import Terms
+from watchtower.chain.rpc.pool import Pool
 from watchtower.chain.sending import posting
-from watchtower.chain.sending.sender import Policy, Sender
+from watchtower.chain.sending.bonds import Holdings
+from watchtower.chain.sending.budget import Policy
+from watchtower.chain.sending.fees import format_ether
+from watchtower.chain.sending.sender import Sender
+from watchtower.chain.sending.signers import LocalSigner
 from watchtower.cli.anvil import OSAKA, funded_account, running_anvil
-from watchtower.cli.connect import connect
+from watchtower.cli.beacon import beacon_application
+from watchtower.cli.connect import connect, named, open_ceremony
 from watchtower.cli.demo_daemon import DemoFailed, Reports, running_daemon
+from watchtower.cli.describe import describe_ceremony, describe_receipts
+from watchtower.cli.drill import forge
 from watchtower.cli.files import describe_verdict
-from watchtower.cli.output import count, say
-from watchtower.curve import default_backend
-from watchtower.curve.interface import Backend
+from watchtower.cli.flags import Sources, Target
+from watchtower.cli.output import count, duration, say
+from watchtower.curve import CURVES, default_backend
 from watchtower.errors import InputError
-from watchtower.formats.detect import open_string
+from watchtower.formats.detect import open_strings
 from watchtower.operator.client import open_client
 from watchtower.operator.contributor import take_part
 from watchtower.operator.desk import Rules
 from watchtower.operator.inclusion import Outcome, check_on_chain
 from watchtower.operator.service import operating
 from watchtower.protocol import contribution
+from watchtower.protocol.carrier import CARRIERS
 from watchtower.protocol.check import check_well_form
-from watchtower.protocol.string import DEFAULT_CHUNK_SIZE, Shape, String
+from watchtower.protocol.string import Shape, String
 from watchtower.protocol.update import Update
 from watchtower.support.logs import configure_logging
+from watchtower.support.serving import serving
 from watchtower.support.signals import run_until_stopped
 
 _N: Final = {"native": 2**12, "py_ecc": 2**4}
 _MOST_N: Final = 2**15
 _K: Final = 2
 _CONTRIBUTORS: Final = {"native": 3, "py_ecc": 1}
+_TERMS: Final = Terms()
+_PATIENCE_SECONDS: Final = 600
 
 
-def run(ptau: Path | None) -> None:
+def run(ptau: Path | None, curve_name: str | None, carrier_name: str | None) -> None:
     configure_logging("error")
-    backend = default_backend()
-    seed = _read_seed(ptau, backend) if ptau else None
-    if run_until_stopped(_play(backend, seed)):
+    carrier = named("--carrier", carrier_name or "calldata", CARRIERS)
+    seed = _read_seed(ptau) if ptau else None
+    curve = named("--curve", curve_name or (seed.curve.name if seed else "bn254"), CURVES)
+    if seed and seed.curve != curve:
+        raise InputError(f"{ptau} holds a string on {seed.curve.name}, not on {curve.name}")
+    n, k = (seed.n, seed.k) if seed else (_N[default_backend(curve).name], _K)
+    if run_until_stopped(_play(Shape.fitting(n, k, None, curve, carrier), seed)):
         raise DemoFailed("the demo was interrupted")
     say("The fraud was detected and disproved, and the ceremony went on.", "bold green")
 
 
-def _read_seed(path: Path, backend: Backend) -> String:
-    with open_string(path, backend) as file:
+def _read_seed(path: Path) -> String:
+    with open_strings(path) as (file, *_):
         n = min(_MOST_N, 1 << max(1, file.n.bit_length() - 1))
         string = file.prefix(n, min(file.k, _K))
-    verdict = check_well_form(backend, string)
+    verdict = check_well_form(default_backend(string.curve), string)
     if verdict.fault or verdict.degenerate:
         raise InputError(f"{path} cannot be round 1, as it is {describe_verdict(verdict)}")
     return string
 
 
-async def _play(backend: Backend, seed: String | None) -> None:
-    n, k = (seed.n, seed.k) if seed else (_N[backend.name], _K)
+async def _play(shape: Shape, seed: String | None) -> None:
     async with contextlib.AsyncExitStack() as stack:
+        enter = stack.enter_async_context
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="watchtower-demo-")))
         url = stack.enter_context(running_anvil(*OSAKA))
-        pool = await stack.enter_async_context(connect(url))
+        pool = await enter(connect(url))
+        beacons = []
+        if shape.blobs_per_chunk:
+            beacons.append(await enter(serving(beacon_application(url), "127.0.0.1:0")))
         _step(f"A local chain runs at {url}, under Osaka rules")
 
-        sender = Sender(pool, await funded_account(pool), Policy())
-        deployed = await posting.deploy(sender, Shape(n, k, min(n, DEFAULT_CHUNK_SIZE)))
-        if deployed.contract is None:
+        deployed = await posting.deploy(await _someone(pool), shape, _TERMS)
+        if (address := deployed.contract) is None:
             raise DemoFailed("the deployment made no contract")
-        contract = await Contract.at(pool, deployed.contract)
-        _step(f"A ceremony is deployed at {contract.address}")
-        _detail(f"n = {n}, k = {k}, {deployed.gas_used:,} gas")
+        _step(f"A ceremony is deployed at {address}", *describe_ceremony(shape, _TERMS)[1])
 
-        reports = await stack.enter_async_context(
-            running_daemon(folder, f"ws{url[4:]}", contract.address, await funded_account(pool))
-        )
+        account = await funded_account(pool)
+        reports = await enter(running_daemon(folder, f"ws{url[4:]}", address, account, beacons))
         started = await reports.expect(event="started")
         await reports.expect(event="subscribed")
-        _step(f"The daemon watches it, on the {started['backend']} curve implementation")
+        _step(f"The daemon watches it, on the {started['backend']} backend")
 
-        stage = _Stage(Rebuilder(History(contract), backend), sender, reports, folder)
-        await (stage.seeded_round(seed) if seed else stage.honest_round(1))
-        await stage.corrupted_round(2)
-        await stage.honest_round(2)
+        rebuilder = await enter(open_ceremony(Target([url], address), Sources(beacons)))
+        stage = _Stage(rebuilder, reports, folder)
+        if seed:
+            await stage.seeded_round(seed)
+        operator = LocalSigner(await funded_account(pool))
+        rules = Rules(_CONTRIBUTORS[rebuilder.backend.name], 3600, 3600, poll_seconds=0.2)
+        state = folder / "operator"
+        operator_url = await enter(
+            operating(rebuilder, operator, Policy(), rules, state, "127.0.0.1:0")
+        )
+        if not seed:
+            await stage.honest_round(1, operator_url)
+        await stage.corrupted_round(2, account.address)
+        await stage.honest_round(2, operator_url)
+        await stage.settlement(operator.address)
 
 
 @dataclass(frozen=True, slots=True)
 class _Stage:
     rebuilder: Rebuilder
-    sender: Sender
     reports: Reports
     folder: Path
+
+    @property
+    def pool(self) -> Pool:
+        return self.rebuilder.contract.pool
 
     async def seeded_round(self, string: String) -> None:
         _step("Round 1 is the file's string")
@@ -103,26 +131,22 @@ class _Stage:
         await self._publish(contribution.seed(self.rebuilder.backend, string, secret))
         await self._await_verdict(1)
 
-    async def honest_round(self, number: int) -> None:
-        backend, pool = self.rebuilder.backend, self.sender.pool
-        paths = [self.folder / f"receipt-{number}-{i}" for i in range(_CONTRIBUTORS[backend.name])]
+    async def honest_round(self, number: int, operator_url: str) -> None:
+        contributors = range(_CONTRIBUTORS[self.rebuilder.backend.name])
+        paths = [self.folder / f"receipt-{number}-{each}" for each in contributors]
         _step(f"An honest operator makes round {number}, from {count(len(paths), 'contributor')}")
-        account, state = await funded_account(pool), self.folder / f"operator-{number}"
-        rules = Rules(len(paths), turn_seconds=3600, batch_wait_seconds=3600, poll_seconds=0.2)
-        async with (
-            operating(self.rebuilder, account, Policy(), rules, state, "127.0.0.1:0") as url,
-            open_client(url) as client,
-        ):
-            receipts = await asyncio.gather(*(take_part(backend, client, path) for path in paths))
-            await self._await_verdict(number)
-            for receipt, path in zip(receipts, paths, strict=True):
-                inclusion = await check_on_chain(self.rebuilder, receipt, path)
-                if inclusion.outcome is not Outcome.INCLUDED:
-                    raise DemoFailed(f"a contribution is not included: {inclusion.message}")
+        async with open_client(operator_url) as client:
+            receipts = await asyncio.gather(*(take_part(client, path) for path in paths))
+        await self._await_verdict(number)
+        for receipt, path in zip(receipts, paths, strict=True):
+            inclusion = await check_on_chain(self.rebuilder, receipt, path)
+            if inclusion.outcome is not Outcome.INCLUDED:
+                raise DemoFailed(f"a contribution is not included: {inclusion.message}")
         _detail("each contributor confirms its inclusion from the chain")
 
-    async def corrupted_round(self, number: int) -> None:
-        update, index = await self._forge()
+    async def corrupted_round(self, number: int, daemon: ChecksumAddress) -> None:
+        _, update, index = await forge(self.rebuilder)
+        balance_wei = await self._balance_wei(daemon)
         _step(f"A cheat publishes round {number}, with a wrong P_{index}. The contract accepts it")
         await self._publish(update)
         mined_at = time.monotonic()
@@ -133,32 +157,43 @@ class _Stage:
         _detail(f"detected at (1, {index}) after {_seconds(alert['at'] - mined_at)}")
         alert = await self.reports.expect(kind="fraud_disproved", round=number)
         proof = bytes.fromhex(alert["transaction"][2:])
-        pool, contract = self.sender.pool, self.rebuilder.contract
-        receipt = await pool.ask(lambda node: node.receipt(proof))
-        rounds = await contract.round_count(await pool.head())
+        receipt = await self.pool.ask(lambda node: node.receipt(proof))
+        rounds = await self.rebuilder.contract.round_count(await self.pool.head())
         if receipt is None or rounds != number - 1:
             raise DemoFailed("the daemon reported a proof, and the round is still live")
         _detail(f"disproved after {_seconds(alert['at'] - mined_at)}, for {receipt.gas_used:,} gas")
         _detail(f"rewound to round {rounds}")
-
-    async def _forge(self) -> tuple[Update, int]:
-        """A true contribution to the last round, with one element replaced by its neighbour."""
-        contract, backend = self.rebuilder.contract, self.rebuilder.backend
-        head = await contract.pool.head()
-        last = await contract.last_round(head)
-        r, sk = contribution.draw_secret(backend.curve), contribution.draw_secret(backend.curve)
-        honest = contribution.contribute(
-            backend, await next_batch(self.rebuilder, last, head), r, sk
+        reward_wei = await self._balance_wei(daemon) - balance_wei + receipt.cost_wei
+        if reward_wei != _TERMS.reward_wei:
+            raise DemoFailed(f"the proof earned {format_ether(reward_wei)}")
+        _detail(
+            f"the cheat loses its bond of {format_ether(_TERMS.bond_wei)}: "
+            f"the watchtower earns {format_ether(reward_wei)}, and the rest is destroyed"
         )
-        index = 2 + secrets.randbelow(contract.shape.n - 1)
-        string = honest.string.with_element(1, index, honest.string.element(1, index - 1))
-        return Update(string, honest.signatures), index
+
+    async def settlement(self, operator: ChecksumAddress) -> None:
+        contract, node = self.rebuilder.contract, self.pool.nodes[0]
+        holdings = Holdings(contract, _TERMS, operator)
+        held = await holdings.read(await self.pool.head())
+        _step(f"{duration(_TERMS.challenge_period_seconds)} pass on the chain's clock")
+        await node.request("evm_increaseTime", [_TERMS.challenge_period_seconds])
+        await node.request("evm_mine", [])
+        span = await contract.span(await self.pool.head())
+        if span.settled != span.count:
+            raise DemoFailed(f"round {span.count} has not settled")
+        _detail(f"round {span.settled} settles, and nothing can void it any more")
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while await holdings.read(await self.pool.head()):
+            if time.monotonic() > deadline:
+                raise DemoFailed("the operator did not withdraw its bonds")
+            await asyncio.sleep(0.1)
+        _detail(f"the operator withdraws its {count(len(held), 'bond')}")
 
     async def _publish(self, update: Update) -> None:
-        rebuilder = self.rebuilder
-        receipts = await posting.publish(self.sender, rebuilder.contract, rebuilder.backend, update)
-        gas = sum(receipt.gas_used for receipt in receipts)
-        _detail(f"{count(len(receipts), 'transaction')}, {gas:,} gas")
+        contract, backend = self.rebuilder.contract, self.rebuilder.backend
+        receipts = await posting.publish(await _someone(self.pool), contract, backend, update)
+        blobs = contract.shape.chunk_count * contract.shape.blobs_per_chunk
+        _detail(describe_receipts(receipts) + f", {count(blobs, 'blob')}" * bool(blobs))
 
     async def _await_verdict(self, number: int) -> None:
         checked = await self.reports.expect(
@@ -166,13 +201,22 @@ class _Stage:
         )
         _detail(f"the daemon finds it well-formed, in {_seconds(checked['seconds'])}")
 
+    async def _balance_wei(self, address: ChecksumAddress) -> int:
+        return await self.pool.ask(lambda node: node.balance_wei(address))
+
+
+async def _someone(pool: Pool) -> Sender:
+    return Sender(pool, LocalSigner(await funded_account(pool)), Policy())
+
 
 def _seconds(seconds: float) -> str:
     return f"{max(0, seconds):.3f} s"
 
 
-def _step(text: str) -> None:
+def _step(text: str, *details: str) -> None:
     say(f"• {text}", "bold")
+    for each in details:
+        _detail(each)
 
 
 def _detail(text: str) -> None:

@@ -6,7 +6,7 @@ import json
 import os
 import sys
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from pathlib import Path
 from typing import Any, Final
 
@@ -23,7 +23,7 @@ Event = dict[str, Any]
 
 _PATIENCE_SECONDS: Final = 600
 _CONFIG: Final = """\
-chain = {{ rpc = ["{rpc}"] }}
+chain = {{ rpc = ["{rpc}"], beacon = {beacons} }}
 ceremony = [{{ name = "demo", address = "{address}" }}]
 state = {{ path = {state} }}
 http = {{ listen = "127.0.0.1:0" }}
@@ -59,7 +59,7 @@ class Reports:
 
 @contextlib.asynccontextmanager
 async def running_daemon(
-    folder: Path, rpc: str, address: str, account: LocalAccount
+    folder: Path, rpc: str, address: str, account: LocalAccount, beacons: Sequence[str] = ()
 ) -> AsyncIterator[Reports]:
     reports = Reports()
 
@@ -71,7 +71,8 @@ async def running_daemon(
     receiver.router.add_post("/", hear)
     async with serving(receiver, "127.0.0.1:0") as webhook:
         config, state = folder / "watchtower.toml", json.dumps(str(folder / "watchtower.db"))
-        config.write_text(_CONFIG.format(rpc=rpc, address=address, state=state, webhook=webhook))
+        values = {"rpc": rpc, "address": address, "state": state, "webhook": webhook}
+        config.write_text(_CONFIG.format(**values, beacons=json.dumps(beacons)))
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "watchtower", "run", "--config", config),
             env=os.environ | {KEY_VARIABLE: account.key.hex()},

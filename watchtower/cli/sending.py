@@ -1,84 +1,79 @@
-"""`deploy`, `seed` and `disprove`"""
+"""`seed`, `disprove` and `withdraw`"""
 
+import contextlib
 import dataclasses
+import time
 from pathlib import Path
-from typing import Final
 
+from watchtower.chain.ceremony.contract import Contract, LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.ceremony.survey import Surveyed, survey
-from watchtower.chain.records import to_hex
-from watchtower.chain.sending import posting
+from watchtower.chain.records import Receipt, to_hex
+from watchtower.chain.rpc.errors import CouldNotRebuild
+from watchtower.chain.sending import bonds, posting
+from watchtower.chain.sending.calls import Call
+from watchtower.chain.sending.fees import format_ether
 from watchtower.chain.sending.sender import Sender
 from watchtower.chain.sending.simulate import estimate_gas
-from watchtower.cli.connect import connect, live_round, open_ceremony, signer
+from watchtower.cli.connect import open_ceremony, open_contract, open_wallet
+from watchtower.cli.describe import describe_receipts, gas_of
 from watchtower.cli.files import describe_fault, describe_verdict
-from watchtower.cli.output import Exit, count, finish, warn
-from watchtower.cli.settings import KeySource, Target
-from watchtower.errors import InputError, WatchtowerError
-from watchtower.formats.detect import open_string
+from watchtower.cli.flags import Sources, Target, Wallet
+from watchtower.cli.judging import current_head, live_round
+from watchtower.cli.output import Exit, count, finish, note, warn
+from watchtower.curve import default_backend
+from watchtower.errors import InputError
+from watchtower.formats.detect import read_prefix
 from watchtower.protocol import contribution
 from watchtower.protocol.check import check_well_form
 from watchtower.protocol.fraud import prove_fraud
-from watchtower.protocol.string import DEFAULT_CHUNK_SIZE, Shape
-
-_POOL_LIMIT_BYTES: Final = 131_072
+from watchtower.protocol.update import Update
 
 
-async def deploy(
-    rpc: str, n: int, k: int, chunk_size: int | None, key: KeySource, as_json: bool
-) -> None:
-    shape = Shape(n, k, min(n, DEFAULT_CHUNK_SIZE) if chunk_size is None else chunk_size)
-    account, policy = signer(key)
-    if (size := posting.update_bytes(shape)) > _POOL_LIMIT_BYTES:
-        warn(f"an update will be {size:,} bytes, and geth relays at most {_POOL_LIMIT_BYTES:,}")
-    async with connect(rpc) as pool:
-        receipt = await posting.deploy(Sender(pool, account, policy), shape)
-    block = receipt.place.block_number
-    finish(
-        as_json,
-        {"address": receipt.contract, "block": block},
-        f"Deployed a ceremony with n = {n}, k = {k} and chunk size {shape.chunk_size}, "
-        f"for {receipt.gas_used:,} gas. To watch it, configure:",
-        "",
-        "[[ceremony]]",
-        'name = "main"',
-        f'address = "{receipt.contract}"',
-        f"start_block = {block}",
-    )
-
-
-async def seed(path: Path, target: Target, key: KeySource, as_json: bool) -> None:
-    account, policy = signer(key)
-    async with open_ceremony(target) as rebuilder:
-        contract, backend = rebuilder.contract, rebuilder.backend
-        if rounds := await contract.round_count(await contract.pool.head()):
-            raise InputError(f"only round 1 can be seeded, and there is already a round {rounds}")
-        with open_string(path, backend) as file:
-            for warning in file.warnings:
-                warn(warning)
-            string = file.prefix(contract.shape.n, contract.shape.k)
+async def seed(path: Path, target: Target, wallet: Wallet, as_json: bool) -> None:
+    async with open_wallet(wallet) as signing, open_contract(target) as contract:
+        shape, backend = contract.shape, default_backend(contract.shape.curve)
+        base = await contract.last_round(await contract.pool.head())
+        if base.number:
+            raise InputError(
+                f"only round 1 can be seeded, and there is already a round {base.number}"
+            )
+        string, warnings = read_prefix(path, shape.curve, shape.n, shape.k)
+        for warning in warnings:
+            warn(warning)
         verdict = check_well_form(backend, string)
         if verdict.fault or verdict.degenerate:
             message = f"Nothing was sent. {path} is {describe_verdict(verdict)}."
             finish(as_json, {"round": None, "message": message}, message, status=Exit.NEGATIVE)
-        update = contribution.seed(backend, string, contribution.draw_secret(backend.curve))
-        sender = Sender(contract.pool, account, policy)
-        receipts = await posting.publish(sender, contract, backend, update)
-    gas, transaction = sum(each.gas_used for each in receipts), receipts[-1].place.transaction
+        update = contribution.seed(backend, string, contribution.draw_secret(shape.curve))
+        receipts = await publish_openly(Sender(contract.pool, *signing), contract, update, base)
+    transaction = to_hex(receipts[-1].place.transaction)
     finish(
         as_json,
-        {"round": 1, "transaction": to_hex(transaction), "gas_used": gas},
+        {"round": 1, "transaction": transaction, "gas_used": gas_of(receipts)},
         f"Round 1 is the first {string.n} and {string.k} powers of {path}.",
-        f"{count(len(receipts), 'transaction')}, {gas:,} gas. The update is {to_hex(transaction)}.",
+        f"{describe_receipts(receipts)}. The update is {transaction}.",
     )
 
 
+async def publish_openly(
+    sender: Sender, contract: Contract, update: Update, base: LiveRound
+) -> list[Receipt]:
+    """Say what it locks up, and then publish."""
+    if contract.terms:
+        head = await contract.pool.head()
+        lock = bonds.describe_lock(contract.terms, max(head.timestamp, int(time.time())))
+        note(f"{lock}. `watchtower withdraw` then collects it.")
+    backend = default_backend(contract.shape.curve)
+    return await posting.publish(sender, contract, backend, update, base)
+
+
 async def disprove(
-    target: Target, number: int | None, key: KeySource | None, as_json: bool
+    target: Target, sources: Sources, number: int | None, wallet: Wallet | None, as_json: bool
 ) -> None:
-    """With no key, this is a dry run."""
-    signing = signer(key) if key else None
-    async with open_ceremony(target) as rebuilder:
+    """With no wallet, this is a dry run."""
+    opening = open_wallet(wallet) if wallet else contextlib.nullcontext()
+    async with opening as signing, open_ceremony(target, sources) as rebuilder:
         contract = rebuilder.contract
         finding = await _find_fraud(rebuilder, number)
         if finding is None or finding.update is None or finding.fault is None:
@@ -90,9 +85,10 @@ async def disprove(
                 else "No live round is ill-formed.",
                 status=Exit.NEGATIVE if number else Exit.GOOD,
             )
-        live, fault = finding.live, finding.fault
-        proof = prove_fraud(rebuilder.backend, finding.update.string, fault.group, fault.index)
-        call = posting.proof_call(contract.address, live, proof)
+        live, fault, string = finding.live, finding.fault, finding.update.string
+        proof = prove_fraud(rebuilder.backend, string, fault.group, fault.index, contract.shape)
+        data = contract.kind.encode_proof(live.number, proof)
+        call = Call(contract.address, data, "disprove", contract.kind.proof_gas(contract.shape))
         if signing:
             [receipt] = await posting.transact(Sender(contract.pool, *signing), [call])
             gas, transaction = receipt.gas_used, to_hex(receipt.place.transaction)
@@ -117,7 +113,12 @@ async def disprove(
 async def _find_fraud(rebuilder: Rebuilder, number: int | None) -> Surveyed | None:
     """The earliest ill-formed round. None means that all were checked, and are well-formed."""
     contract = rebuilder.contract
-    head = await contract.pool.head()
+    head, _ = await current_head(contract)
+    span = await contract.span(head)
+    if number and number < span.first:
+        raise InputError(
+            f"round {number} can no longer be disproved: round {number + 1} has settled"
+        )
     rounds = (
         [await live_round(contract, number, head)] if number else await contract.live_rounds(head)
     )
@@ -125,9 +126,42 @@ async def _find_fraud(rebuilder: Rebuilder, number: int | None) -> Surveyed | No
     async for finding in survey(rebuilder, rounds, head):
         if finding.fault:
             if failure:
-                warn(str(failure))
+                warn(failure)
             return finding
         failure = failure or finding.failure
     if failure:
-        raise WatchtowerError(failure)
+        raise CouldNotRebuild(failure)
     return None
+
+
+async def withdraw(target: Target, wallet: Wallet, as_json: bool) -> None:
+    async with open_wallet(wallet) as signing, open_contract(target) as contract:
+        if not contract.terms:
+            raise InputError("this ceremony is on the plain contract, which holds no bonds")
+        sender = Sender(contract.pool, *signing)
+        holdings = bonds.Holdings(contract, contract.terms, sender.address)
+        held = await holdings.read(await contract.pool.head())
+        due, later = [each for each in held if each.due], [each for each in held if not each.due]
+        receipts = await bonds.withdraw(sender, contract, due)
+    total_wei = len(due) * contract.terms.bond_wei
+    finish(
+        as_json,
+        {
+            "account": sender.address,
+            "withdrawn": [
+                {"id": bond.id, "round": bond.round, "transaction": to_hex(each.place.transaction)}
+                for bond, each in zip(due, receipts, strict=True)
+            ],
+            "withdrawn_wei": str(total_wei),
+            "held": [{"id": b.id, "round": b.round or None, "due_at": b.due_at} for b in later],
+        },
+        f"Withdrew {count(len(due), 'bond')}, {format_ether(total_wei)}, to {sender.address}."
+        if due
+        else f"No bond of {sender.address} is due.",
+        *(
+            f"Bond {each.id} of round {each.round} is due at {bonds.format_time(each.due_at)}."
+            if each.due_at
+            else f"Bond {each.id} backs a slot that has no round yet."
+            for each in later
+        ),
+    )

@@ -3,8 +3,8 @@
 import asyncio
 from pathlib import Path
 
-from watchtower.cli.connect import open_ceremony, signer
-from watchtower.cli.settings import KeySource, Target
+from watchtower.cli.connect import open_ceremony, open_wallet
+from watchtower.cli.flags import Sources, Target, Wallet
 from watchtower.daemon.service import run_daemon
 from watchtower.daemon.settings.toml import load_config
 from watchtower.operator.desk import Rules
@@ -19,14 +19,16 @@ def daemon(path: Path) -> None:
     run_until_stopped(run_daemon(config, lambda: load_config(path)))
 
 
-def operator(target: Target, key: KeySource, rules: Rules, state: Path, listen: str) -> None:
-    account, policy = signer(key)
+def operator(
+    target: Target, sources: Sources, wallet: Wallet, rules: Rules, state: Path, listen: str
+) -> None:
     configure_logging()
 
     async def serve() -> None:
         async with (
-            open_ceremony(target) as rebuilder,
-            operating(rebuilder, account, policy, rules, state, listen),
+            open_wallet(wallet) as signing,
+            open_ceremony(target, sources) as rebuilder,
+            operating(rebuilder, *signing, rules, state, listen),
         ):
             await asyncio.Future()
 

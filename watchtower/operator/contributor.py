@@ -4,8 +4,7 @@ import asyncio
 from pathlib import Path
 from typing import Final, Protocol
 
-from watchtower.curve.bn254 import G1_ELEMENT_BYTES, G2_ELEMENT_BYTES
-from watchtower.curve.interface import Backend
+from watchtower.curve import default_backend
 from watchtower.errors import InputError
 from watchtower.operator.client import Client, OperatorFailed, OperatorRefused
 from watchtower.operator.messages import Contribution, ListedKey, Turn, Waiting
@@ -25,10 +24,14 @@ class Observer(Protocol):
         """The turn has begun, on a string of this many elements."""
 
 
-def respond(backend: Backend, turn: Turn, progress: Progress | None = None) -> Contribution:
+def respond(turn: Turn, observer: Observer | None = None) -> Contribution:
     """Validate all that the operator sent, and only then draw the secrets."""
+    backend = default_backend(turn.basis.curve)
     try:
-        batch = turn.powers.update
+        batch = turn.require_curve(backend.curve).powers.update
+        if batch.string.curve != backend.curve:
+            raise Invalid(f"its string is on {batch.string.curve.name}, not {backend.curve.name}")
+        progress = observer.working(batch.string.n + batch.string.k) if observer else None
         validate_batch(backend, batch, turn.basis.vk_pre)
     except (Invalid, InputError) as error:
         raise Invalid(f"the operator sent a bad batch, so nothing was added: {error}") from None
@@ -49,7 +52,6 @@ def respond(backend: Backend, turn: Turn, progress: Progress | None = None) -> C
 
 
 async def take_part(
-    backend: Backend,
     client: Client,
     path: Path,
     observer: Observer | None = None,
@@ -59,22 +61,20 @@ async def take_part(
     require_creatable(path, "a receipt")
     for _ in range(_MOST_TURNS - 1):
         try:
-            return await _one_turn(backend, client, path, observer, address)
+            return await _one_turn(client, path, observer, address)
         except OperatorRefused as error:
             if error.code != "stale":
                 raise
-    return await _one_turn(backend, client, path, observer, address)
+    return await _one_turn(client, path, observer, address)
 
 
 async def _one_turn(
-    backend: Backend, client: Client, path: Path, observer: Observer | None, address: bytes | None
+    client: Client, path: Path, observer: Observer | None, address: bytes | None
 ) -> Receipt:
     ticket, turn = await client.wait_for_turn(observer.waiting if observer else lambda _: None)
     if address not in (None, turn.basis.address):
         raise Invalid(f"the operator serves another ceremony: 0x{turn.basis.address.hex()}")
-    elements = len(turn.powers.g1) // G1_ELEMENT_BYTES + len(turn.powers.g2) // G2_ELEMENT_BYTES
-    progress = observer.working(elements) if observer else None
-    contribution = await asyncio.to_thread(respond, backend, turn, progress)
+    contribution = await asyncio.to_thread(respond, turn, observer)
 
     # The receipt comes first: a contribution may be accepted though its answer never arrives.
     receipt = Receipt(operator=client.url, basis=turn.basis, key=contribution.key)

@@ -1,16 +1,20 @@
 """The batch in hand: it takes contributions until it is due, and is then sealed."""
 
 import asyncio
+import contextlib
+import math
 import secrets
 import time
+from collections import Counter
 from dataclasses import dataclass
 
 import structlog
 
 from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.curve.interface import Backend
+from watchtower.operator.contributor import respond
 from watchtower.operator.messages import Basis, BatchReport, Contribution, Powers
-from watchtower.operator.state import Batch, Folder
+from watchtower.operator.state import Batch, Ending, Folder
 from watchtower.operator.turns import Turns
 from watchtower.protocol.aggregation import Invalid, Replayed, accept
 from watchtower.protocol.string import String
@@ -31,6 +35,7 @@ class Rules:
     turn_seconds: float = 120
     poll_seconds: float = 2
     confirmations: int | None = None
+    daily_losses: int = 3
     behind_proxy: bool = False
 
 
@@ -40,6 +45,9 @@ class Desk:
         self.turns = Turns(rules.turn_seconds)
         self.obstacle: str | None = "the operator is checking the live rounds"
         """What on the chain keeps the batch from being built on."""
+        self.closes_at = math.inf
+        """When the batch must be sealed to land within its slot, on the monotonic clock."""
+        self.closed: Counter[str] = Counter(published=0, lost=0)
         self.filled = Wakeup()
         self._backend = backend
         self._folder = folder
@@ -53,12 +61,16 @@ class Desk:
             return False
         return not self._is_due(self.batch)
 
+    @property
+    def seconds_to_close(self) -> float:
+        return self.closes_at - time.monotonic()
+
     async def report(self, batch_id: str) -> BatchReport | None:
         if (batch := self.batch) and batch.basis.batch == batch_id:
             return BatchReport(state="publishing" if batch.sealed else "open", keys=batch.keys)
         return await self._folder.report(batch_id)
 
-    async def take(self, ticket: str, contribution: Contribution) -> None:
+    async def take(self, ticket: str | None, contribution: Contribution) -> None:
         """Verify it and put it on disk. If this raises, nothing has changed."""
         key = contribution.key
         async with self._changing:
@@ -74,7 +86,7 @@ class Desk:
                 batch.basis.vk_pre,
                 batch.powers.update,
                 [each.key for each in batch.keys],
-                string=String(contribution.g1, contribution.g2),
+                string=String(contribution.g1, contribution.g2, self._backend.curve),
                 sigmas=(contribution.sigma_pre, contribution.sigma_cur),
                 key=key.key,
             )
@@ -93,7 +105,13 @@ class Desk:
             self.filled.wake()
 
     async def seal_if_due(self) -> Batch | None:
-        """The sealed batch. A turn that is running is waited for."""
+        """The sealed batch. A turn that is running is waited for, until closing time."""
+        if self.seconds_to_close <= 0:
+            self.turns.end()
+            if self.batch and not self.batch.keys:
+                # An unused slot costs its bond, so the operator makes the round by itself.
+                with contextlib.suppress(Stale):
+                    await self.take(None, await asyncio.to_thread(respond, self.batch.turn(0)))
         async with self._changing:
             batch = self.batch
             if batch and not batch.sealed and self._is_due(batch) and not self.turns.taken:
@@ -101,20 +119,21 @@ class Desk:
         return self.batch if self.batch and self.batch.sealed else None
 
     async def start_afresh(
-        self, domain: Domain, base: LiveRound, opening: Update, published: bool
+        self, domain: Domain, base: LiveRound, opening: Update, ending: Ending
     ) -> None:
         """Close the batch in hand, and open one on `base`."""
         async with self._changing:
             if (old := self.batch) and old.keys:
-                await self._folder.close_batch(old, "published" if published else "lost")
-                event = "batch_published" if published else "batch_lost"
-                log.info(event, batch=old.basis.batch, contributions=len(old.keys))
+                await self._folder.close_batch(old, ending)
+                self.closed[ending] += 1
+                log.info(f"batch_{ending}", batch=old.basis.batch, contributions=len(old.keys))
             basis = Basis(
                 batch=secrets.token_hex(16),
                 chain_id=domain.chain_id,
                 address=domain.address,
                 base_round=base.number,
                 vk_pre=base.vk,
+                curve=self._backend.curve,
             )
             powers = Powers.of(opening)
             await self._keep(
@@ -124,6 +143,8 @@ class Desk:
         log.info("batch_opened", batch=basis.batch, on_round=base.number)
 
     def _is_due(self, batch: Batch) -> bool:
+        if self.seconds_to_close <= 0:
+            return True
         if batch.first_accepted_at is None:
             return False
         waited = time.time() - batch.first_accepted_at >= self._rules.batch_wait_seconds

@@ -4,6 +4,8 @@ from typing import Annotated, Final, Literal, Self
 
 from pydantic import Field
 
+from watchtower.curve.bls12_381 import BLS12_381
+from watchtower.curve.bn254 import BN254
 from watchtower.formats.document import (
     Hex,
     HexAddress,
@@ -13,6 +15,7 @@ from watchtower.formats.document import (
     Message,
     Natural,
 )
+from watchtower.protocol.naming import NamedCurve
 from watchtower.protocol.possession import Key
 from watchtower.protocol.string import MAX_K, MAX_N, Shape, String
 from watchtower.protocol.update import Domain, Signatures, Update
@@ -26,7 +29,7 @@ def message_limit_bytes(shape: Shape) -> int:
     return 2 * shape.string_bytes + 4096
 
 
-MAX_MESSAGE_BYTES: Final = message_limit_bytes(Shape(MAX_N, MAX_K, 1))
+MAX_MESSAGE_BYTES: Final = message_limit_bytes(Shape(MAX_N, MAX_K, 1, BLS12_381))
 
 
 class ListedKey(Message):
@@ -46,6 +49,7 @@ class Basis(Message):
     address: HexAddress
     base_round: Natural
     vk_pre: HexG1
+    curve: NamedCurve = BN254
 
     @property
     def domain(self) -> Domain:
@@ -60,6 +64,7 @@ class Powers(Message):
     sigma_pre: HexG2
     sigma_cur: HexG2
     vk_cur: HexG1
+    curve: NamedCurve = BN254
 
     @classmethod
     def of(cls, update: Update) -> Self:
@@ -70,12 +75,13 @@ class Powers(Message):
             sigma_pre=signatures.sigma_pre,
             sigma_cur=signatures.sigma_cur,
             vk_cur=signatures.vk_cur,
+            curve=update.string.curve,
         )
 
     @property
     def update(self) -> Update:
         signatures = Signatures(self.sigma_pre, self.sigma_cur, self.vk_cur)
-        return Update(String(self.g1, self.g2), signatures)
+        return Update(String(self.g1, self.g2, self.curve), signatures)
 
 
 class Ticket(Message):

@@ -5,40 +5,60 @@ published, so one whose corrupted copy was voided simply goes out again.
 """
 
 import asyncio
+import time
+from typing import Final
 
 import structlog
 
 from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.survey import next_batch, survey
+from watchtower.chain.ceremony.survey import next_batch
 from watchtower.chain.records import Block, default_confirmations, depth, to_hex
-from watchtower.chain.sending.posting import publish
+from watchtower.chain.sending.posting import Wasted, publish
 from watchtower.chain.sending.sender import Sender
-from watchtower.errors import WatchtowerError
+from watchtower.errors import InputError, WatchtowerError
 from watchtower.operator.desk import Desk, Rules
-from watchtower.operator.state import Batch
-from watchtower.protocol.check import Fault
+from watchtower.operator.footing import Footing
+from watchtower.operator.losses import LossLimit
+from watchtower.operator.stake import BondedStake, Stake
+from watchtower.operator.state import Batch, Ending
+from watchtower.protocol.aggregation import Invalid, validate_batch
 from watchtower.protocol.update import leads_to
 from watchtower.support.waiting import backoff_seconds
 
 log = structlog.get_logger(__name__)
 
+_UNHEALTHY_AFTER_SECONDS: Final = 60
+
 
 class Publisher:
-    def __init__(self, desk: Desk, rebuilder: Rebuilder, sender: Sender, rules: Rules) -> None:
+    def __init__(
+        self, desk: Desk, rebuilder: Rebuilder, sender: Sender, rules: Rules, losses: LossLimit
+    ) -> None:
+        contract, terms = rebuilder.contract, rebuilder.contract.terms
+        self.losses = losses
+        self.stake = BondedStake(contract, terms, sender, losses) if terms else Stake()
         self._desk = desk
         self._rebuilder = rebuilder
-        self._contract = rebuilder.contract
+        self._contract = contract
+        self._footing = Footing(rebuilder)
         self._sender = sender
         self._poll_seconds = rules.poll_seconds
         self._confirmations = rules.confirmations or default_confirmations(sender.pool.chain_id)
-        self._faults: dict[bytes, Fault | None] = {}
-        self._rounds: list[LiveRound] = []
-        """Round 0 and every live round, as last read."""
-        self._read_at: Block | None = None
-        self._overtaken: tuple[LiveRound, int] | None = None
+        self._failing: tuple[float, str] | None = None
+        """Since when its steps fail, and why the last did."""
+        self._displaced = False
+        """Whether the batch's base is no longer the last round."""
+        self._paid = False
+        """Whether it has paid toward a round that has not yet landed."""
+        self._successor: tuple[LiveRound, int] | None = None
         """The round that ended the batch, and the block at which that was first seen."""
-        sender.wanted = lambda _purpose, _head: desk.batch is not None and desk.batch.sealed
+        sender.wanted = self._is_wanted
+
+    @property
+    def trouble(self) -> str | None:
+        since, cause = self._failing or (time.monotonic(), None)
+        return cause if time.monotonic() - since > _UNHEALTHY_AFTER_SECONDS else None
 
     async def run(self) -> None:
         failures = 0
@@ -47,77 +67,104 @@ class Publisher:
                 moved = await self._step()
             except WatchtowerError as error:
                 failures += 1
+                self._failing = (
+                    self._failing[0] if self._failing else time.monotonic(),
+                    str(error),
+                )
                 log.warning("step_failed", cause=str(error))
-                await asyncio.sleep(backoff_seconds(failures, first=0.2, longest=30))
+                longest = self._poll_seconds if self.stake.has_slot else 30
+                await asyncio.sleep(backoff_seconds(failures, first=0.2, longest=longest))
             else:
-                failures = 0
+                failures, self._failing = 0, None
                 await self._desk.filled.pause(0 if moved else self._poll_seconds)
 
     async def _step(self) -> bool:
         """Whether it did something that calls for another step at once."""
+        desk, contract, stake = self._desk, self._contract, self.stake
+        head = await contract.pool.head()
+        span = await contract.span(head)
+        last, batch = await contract.round(span.count, head), desk.batch
+        self._displaced = not batch or not batch.builds_on(last)
         await self._sender.advance()
-        head = await self._contract.pool.head()
-        await self._read_rounds(head)
-        if obstacle := await self._unsound_round(head):
-            self._block(obstacle)
-            return False
-        batch, last = self._desk.batch, self._rounds[-1]
-        if batch is None or (batch.basis.base_round, batch.basis.vk_pre) != (last.number, last.vk):
-            return await self._move_on(batch, head)
-        self._desk.obstacle = self._overtaken = None
-        if sealed := await self._desk.seal_if_due():
-            update = sealed.powers.update
-            receipts = await publish(self._sender, self._contract, self._rebuilder.backend, update)
-            log.info(
-                "update_mined",
-                batch=sealed.basis.batch,
-                transaction=to_hex(receipts[-1].place.transaction),
-                gas_used=sum(receipt.gas_used for receipt in receipts),
-            )
+        await stake.follow(head, span, last)
+        desk.closes_at = stake.closes_at
+
+        if not self._footing.is_known_sound(span, last):
+            desk.obstacle = desk.obstacle or "the operator is checking a new round"
+        if flaw := await self._footing.flaw(span, last, head):
+            return self._pause(flaw)
+        if batch is None or self._displaced:
+            return await self._move_on(batch, last, head)
+        self._successor = None
+        if (limit := self.losses.obstacle(head.timestamp)) and not stake.has_slot:
+            return self._pause(limit)
+        if wait := await stake.obstacle(head, wanted=bool(batch.keys or desk.turns.present)):
+            return self._pause(wait)
+        desk.obstacle = None
+        if sealed := await desk.seal_if_due():
+            await self._publish(sealed, last, head)
         return sealed is not None
 
-    async def _read_rounds(self, head: Block) -> None:
-        if head == self._read_at:
+    async def _publish(self, batch: Batch, base: LiveRound, head: Block) -> None:
+        sender, backend = self._sender, self._rebuilder.backend
+        try:
+            # Each contribution was checked, but the batch may since have been read from disk.
+            update = batch.powers.update
+            self._contract.shape.require_fit(update.string)
+            await asyncio.to_thread(validate_batch, backend, update, base.vk)
+        except (Invalid, InputError) as error:
+            log.error("batch_damaged", batch=batch.basis.batch, cause=str(error))
+            await self._start_afresh(base, head, "lost")
             return
-        last = await self._contract.last_round(head)
-        if self._rounds[-1:] != [last] or self._desk.obstacle:
-            self._rounds = [*await self._contract.rounds(range(last.number), head), last]
-        self._read_at = head
+        self.stake.announce(head)
+        spent_wei = sender.spent_today_wei()
+        try:
+            receipts = await publish(sender, self._contract, backend, update, base)
+        except WatchtowerError as error:
+            self._paid |= sender.spent_today_wei() > spent_wei
+            if isinstance(error, Wasted):
+                await self._note_loss(batch, head)
+            raise
+        self._paid = False
+        log.info(
+            "update_mined",
+            batch=batch.basis.batch,
+            transaction=to_hex(receipts[-1].place.transaction),
+            gas_used=sum(receipt.gas_used for receipt in receipts),
+        )
 
-    async def _unsound_round(self, head: Block) -> str | None:
-        unknown = [each for each in self._rounds[1:] if each.commitment not in self._faults]
-        if unknown:
-            self._desk.obstacle = self._desk.obstacle or "the operator is checking a new round"
-        async for finding in survey(self._rebuilder, unknown, head):
-            if finding.failure:
-                return str(finding.failure)
-            self._faults[finding.live.commitment] = finding.fault
-        for each in self._rounds[1:]:
-            if fault := self._faults[each.commitment]:
-                return f"round {each.number} is ill-formed ({fault.reason}), and must be disproved"
-        return None
-
-    async def _move_on(self, batch: Batch | None, head: Block) -> bool:
+    async def _move_on(self, batch: Batch | None, last: LiveRound, head: Block) -> bool:
         """The batch was published or overtaken. It is given up once no reorg will undo that."""
-        successor = None
+        ending: Ending = "lost"
         if batch and batch.keys:
-            successor = self._rounds[min(batch.basis.base_round + 1, len(self._rounds) - 1)]
-            if not self._overtaken or self._overtaken[0] != successor:
-                self._overtaken = (successor, head.number)
-            if depth(self._overtaken[1], head.number) < self._confirmations:
-                self._block(f"round {successor.number} is waiting for confirmations")
-                return False
-        published = bool(batch and successor and self._is_round_of(batch, successor))
-        opening = await next_batch(self._rebuilder, self._rounds[-1], head)
-        await self._desk.start_afresh(self._contract.domain, self._rounds[-1], opening, published)
+            basis = batch.basis
+            successor = await self._contract.round(min(basis.base_round + 1, last.number), head)
+            if not self._successor or self._successor[0] != successor:
+                self._successor = (successor, head.number)
+            if depth(self._successor[1], head.number) < self._confirmations:
+                return self._pause(f"round {successor.number} is waiting for confirmations")
+            # It may have been sent by anyone who saw it in a pool.
+            update = batch.powers.update
+            if leads_to(self._rebuilder.backend, basis.domain, basis.vk_pre, update, successor.vk):
+                ending, self._paid = "published", False
+            await self._note_loss(batch, head)
+        await self._start_afresh(last, head, ending)
         return True
 
-    def _is_round_of(self, batch: Batch, live: LiveRound) -> bool:
-        """It may have been sent by anyone who saw it in a pool."""
-        backend, basis = self._rebuilder.backend, batch.basis
-        return leads_to(backend, basis.domain, basis.vk_pre, batch.powers.update, live.vk)
+    async def _start_afresh(self, base: LiveRound, head: Block, ending: Ending) -> None:
+        opening = await next_batch(self._rebuilder, base, head)
+        await self._desk.start_afresh(self._contract.domain, base, opening, ending)
 
-    def _block(self, obstacle: str) -> None:
+    async def _note_loss(self, batch: Batch, head: Block) -> None:
+        if self._paid:
+            await self.losses.note(f"batch {batch.basis.batch} at {head.number}", head.timestamp)
+            self._paid = False
+
+    def _is_wanted(self, purpose: str, _head: Block) -> bool | None:
+        return False if self._displaced and purpose.startswith(("chunk", "update")) else None
+
+    def _pause(self, obstacle: str) -> bool:
         if obstacle != self._desk.obstacle:
             log.warning("paused", cause=obstacle)
         self._desk.obstacle = obstacle
+        return False

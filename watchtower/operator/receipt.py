@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from watchtower.curve.definition import Curve
 from watchtower.formats.document import Document
 from watchtower.operator.messages import Basis, ListedKey
 
@@ -14,6 +15,10 @@ class Receipt(Document):
     operator: str
     basis: Basis
     key: ListedKey
+
+    @property
+    def curve(self) -> Curve:
+        return self.basis.curve
 
 
 class KeyList(Document):

@@ -16,7 +16,6 @@ from watchtower.operator.messages import (
     Contribution,
     Refusal,
     Ticket,
-    Turn,
     Waiting,
     message_limit_bytes,
 )
@@ -57,7 +56,7 @@ class _RateLimit:
 
 
 def make_application(desk: Desk, shape: Shape, behind_proxy: bool) -> web.Application:
-    routes = _Routes(desk, message_limit_bytes(shape), behind_proxy)
+    routes = _Routes(desk, shape, behind_proxy)
     application = web.Application(middlewares=[routes.guard], client_max_size=routes.limit_bytes)
     application.add_routes(
         [
@@ -90,8 +89,9 @@ def _ticket(request: web.Request) -> str:
 
 
 class _Routes:
-    def __init__(self, desk: Desk, limit_bytes: int, behind_proxy: bool) -> None:
-        self.limit_bytes = limit_bytes
+    def __init__(self, desk: Desk, shape: Shape, behind_proxy: bool) -> None:
+        self.limit_bytes = message_limit_bytes(shape)
+        self._curve = shape.curve
         self._behind_proxy = behind_proxy
         self._desk = desk
         self._turns = desk.turns
@@ -126,16 +126,10 @@ class _Routes:
             self._turns.ask(ticket, may_start=desk.is_open)
             if self._turns.is_waiting(ticket):
                 await asyncio.sleep(_QUEUE_TICK_SECONDS)
-        seconds_left, batch = self._turns.seconds_left(ticket), desk.batch
-        if not seconds_left or batch is None:
+        seconds_left = min(self._turns.seconds_left(ticket), desk.seconds_to_close)
+        if seconds_left <= 0 or desk.batch is None:
             raise _Refused(409, "stale", "this ticket is unknown, or its turn is over")
-        turn = Turn(
-            basis=batch.basis,
-            position=len(batch.keys),
-            seconds_left=seconds_left,
-            powers=batch.powers,
-        )
-        return await asyncio.to_thread(_reply, turn)
+        return await asyncio.to_thread(_reply, desk.batch.turn(seconds_left))
 
     async def contribute(self, request: web.Request) -> web.Response:
         ticket = _ticket(request)
@@ -166,7 +160,8 @@ class _Routes:
             async with asyncio.timeout(self._turns.seconds_left(ticket)):
                 body = await request.read()
             contribution = await asyncio.to_thread(Contribution.parse, body)
-            String(contribution.g1, contribution.g2)
+            contribution.require_curve(self._curve)
+            String(contribution.g1, contribution.g2, self._curve)
         except TimeoutError:
             raise _Refused(409, "stale", "the turn ended during the upload") from None
         except web.HTTPRequestEntityTooLarge:

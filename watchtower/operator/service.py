@@ -5,12 +5,15 @@ from collections.abc import AsyncIterator
 from pathlib import Path
 
 import structlog
-from eth_account.signers.local import LocalAccount
 
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.sending.sender import Policy, Sender
+from watchtower.chain.sending.budget import Policy
+from watchtower.chain.sending.sender import Sender
+from watchtower.chain.sending.signers import Signer
 from watchtower.errors import InputError
 from watchtower.operator.desk import Desk, Rules
+from watchtower.operator.losses import LossLimit
+from watchtower.operator.monitor import Monitor
 from watchtower.operator.publisher import Publisher
 from watchtower.operator.server import make_application
 from watchtower.operator.state import open_folder
@@ -23,7 +26,7 @@ log = structlog.get_logger(__name__)
 @contextlib.asynccontextmanager
 async def operating(
     rebuilder: Rebuilder,
-    account: LocalAccount,
+    signer: Signer,
     policy: Policy,
     rules: Rules,
     state: Path,
@@ -36,9 +39,11 @@ async def operating(
         if desk.batch and desk.batch.basis.domain != contract.domain:
             raise InputError(f"the state folder {state} belongs to another ceremony or chain")
         restored = folder.load_submissions()
-        sender = Sender(contract.pool, account, policy, journal=folder, restored=restored)
+        sender = Sender(contract.pool, signer, policy, journal=folder, restored=restored)
+        publisher = Publisher(desk, rebuilder, sender, rules, LossLimit(folder, rules.daily_losses))
         application = make_application(desk, contract.shape, rules.behind_proxy)
+        application.add_routes(Monitor(desk, publisher).routes)
         async with serving(application, listen) as url:
-            log.info("started", url=url, ceremony=contract.address, account=account.address)
-            async with beside(Publisher(desk, rebuilder, sender, rules).run()):
+            log.info("started", url=url, ceremony=contract.address, account=signer.address)
+            async with beside(publisher.run()):
                 yield url

@@ -6,12 +6,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Final, Literal
 
+from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.sending.nonces import Submission
 from watchtower.errors import InputError
-from watchtower.formats.document import Document
-from watchtower.operator.messages import Basis, BatchReport, ListedKey, Powers
+from watchtower.formats.document import Document, Natural
+from watchtower.operator.messages import Basis, BatchReport, ListedKey, Powers, Turn
 from watchtower.support.codec import Codec
 from watchtower.support.files import exclusive
+
+Ending = Literal["published", "lost"]
 
 _SUBMISSIONS: Final = Codec(Submission)
 
@@ -27,6 +30,24 @@ class Batch(Document):
     first_accepted_at: float | None
     sealed: bool
     powers: Powers
+
+    def builds_on(self, live: LiveRound) -> bool:
+        return (self.basis.base_round, self.basis.vk_pre) == (live.number, live.vk)
+
+    def turn(self, seconds_left: float) -> Turn:
+        position = len(self.keys)
+        return Turn(
+            basis=self.basis, position=position, seconds_left=seconds_left, powers=self.powers
+        )
+
+
+class Losses(Document):
+    """Each publication or slot that was paid for and made no round, with the chain's time."""
+
+    FORMAT = "lite-pot-operator-losses"
+    WHAT = "the operator's record of losses"
+
+    times: dict[str, Natural]
 
 
 class _Closed(Document, BatchReport):
@@ -54,13 +75,20 @@ class Folder:
     async def save_batch(self, batch: Batch) -> None:
         await asyncio.to_thread(batch.write, self.path / "batch.json")
 
-    async def close_batch(self, batch: Batch, state: Literal["published", "lost"]) -> None:
+    async def close_batch(self, batch: Batch, state: Ending) -> None:
         closed = _Closed(state=state, keys=batch.keys)
         await asyncio.to_thread(closed.write, self._closed_path(batch.basis.batch))
 
     async def report(self, batch_id: str) -> BatchReport | None:
         path = self._closed_path(batch_id)
         return await asyncio.to_thread(_Closed.read, path) if path.exists() else None
+
+    def load_losses(self) -> Losses:
+        path = self.path / "losses.json"
+        return Losses.read(path) if path.exists() else Losses(times={})
+
+    async def save_losses(self, losses: Losses) -> None:
+        await asyncio.to_thread(losses.write, self.path / "losses.json")
 
     def load_submissions(self) -> list[Submission]:
         paths = (self.path / "transactions").glob("*.json")

@@ -5,49 +5,52 @@ from typing import Annotated
 
 from typer import Option
 
-from watchtower.cli.settings import (
+from watchtower.cli.flags import (
     ADDRESS,
     RPC,
+    Design,
     Json,
-    KeySource,
+    Sources,
     StringFile,
     Target,
+    Wallet,
     amount,
     file,
     number,
+    switch,
+    url,
 )
 
 ReceiptFile = Annotated[Path, file("The receipt.")]
 
 
 async def deploy(
-    rpc: Annotated[str, RPC],
-    key: KeySource,
-    n: Annotated[
-        int, Option("--n", metavar="N", help="G1 elements: a power of two from 2 to 2^20.")
-    ],
-    k: Annotated[int, Option("--k", metavar="K", help="G2 elements: 1 to 256.")],
-    chunk_size: Annotated[
-        int | None, number("G1 elements in a transaction.", show_default="2048 or n")
-    ] = None,
-    as_json: Json = False,
+    rpc: Annotated[list[str], RPC], design: Design, wallet: Wallet, as_json: Json = False
 ) -> None:
     """Deploy a ceremony's contract."""
-    from watchtower.cli import sending
+    from watchtower.cli.deploy import deploy
 
-    await sending.deploy(rpc, n, k, chunk_size, key, as_json)
+    await deploy(rpc, design, wallet, as_json)
 
 
-async def seed(path: StringFile, target: Target, key: KeySource, as_json: Json = False) -> None:
+async def seed(path: StringFile, target: Target, wallet: Wallet, as_json: Json = False) -> None:
     """Publish the first powers of an existing string as round 1."""
     from watchtower.cli import sending
 
-    await sending.seed(path, target, key, as_json)
+    await sending.seed(path, target, wallet, as_json)
+
+
+async def withdraw(target: Target, wallet: Wallet, as_json: Json = False) -> None:
+    """Collect every bond of this key that is due."""
+    from watchtower.cli import sending
+
+    await sending.withdraw(target, wallet, as_json)
 
 
 def operator(
     target: Target,
-    key: KeySource,
+    sources: Sources,
+    wallet: Wallet,
     listen: Annotated[str, Option(metavar="HOST:PORT", help="Where contributors connect.")],
     state: Annotated[Path, Option(metavar="DIR", help="The folder for batches and key lists.")],
     batch_size: Annotated[
@@ -58,10 +61,14 @@ def operator(
     ] = 300,
     turn_seconds: Annotated[float, amount("The length of a turn.")] = 120,
     confirmations: Annotated[
-        int | None, number("Blocks before a batch is closed.", show_default="12; on a dev chain 1")
+        int | None,
+        number("Blocks before a batch is closed.", min=1, show_default="12; on a dev chain 1"),
     ] = None,
+    daily_losses: Annotated[
+        int, number("Pause once this many paid rounds or slots are lost in a day.", min=1)
+    ] = 3,
     behind_proxy: Annotated[
-        bool, Option("--behind-proxy", help="Tell contributors apart by X-Forwarded-For.")
+        bool, switch("--behind-proxy", "Tell contributors apart by X-Forwarded-For.")
     ] = False,
 ) -> None:
     """Collect contributions, and publish them in batches, until stopped."""
@@ -73,13 +80,14 @@ def operator(
         batch_wait_seconds,
         turn_seconds,
         confirmations=confirmations,
+        daily_losses=daily_losses,
         behind_proxy=behind_proxy,
     )
-    services.operator(target, key, rules, state, listen)
+    services.operator(target, sources, wallet, rules, state, listen)
 
 
 async def contribute(
-    operator: Annotated[str, Option(metavar="URL", help="The operator.")],
+    operator: Annotated[str, url("The operator.")],
     receipt: ReceiptFile,
     address: Annotated[str | None, ADDRESS] = None,
     as_json: Json = False,
@@ -92,7 +100,8 @@ async def contribute(
 
 async def check_inclusion(
     receipt: ReceiptFile,
-    rpc: Annotated[str | None, RPC] = None,
+    sources: Sources,
+    rpc: Annotated[list[str] | None, RPC] = None,
     transcript: Annotated[Path | None, file("Check against a transcript, with no node.")] = None,
     address: Annotated[str | None, ADDRESS] = None,
     as_json: Json = False,
@@ -100,4 +109,4 @@ async def check_inclusion(
     """Check that a contribution is in a live, well-formed round."""
     from watchtower.cli import contributing
 
-    await contributing.check_inclusion(receipt, rpc, transcript, address, as_json)
+    await contributing.check_inclusion(receipt, rpc, sources, transcript, address, as_json)

@@ -1,15 +1,22 @@
 """The commands of those who use a string."""
 
-from pathlib import Path
 from typing import Annotated
 
-from typer import Option
-
-from watchtower.cli.settings import Json, StringFile, Target, file, round_number
+from watchtower.cli.flags import (
+    Choice,
+    Json,
+    Output,
+    OutputFormat,
+    Sources,
+    StringFile,
+    Target,
+    switch,
+)
+from watchtower.formats.targets import Format
 
 
 def verify(path: StringFile, as_json: Json = False) -> None:
-    """Check the powers of tau in a file. Its other sections are not judged."""
+    """Check a file's powers of tau, and the Lagrange points and lines made from them."""
     from watchtower.cli import files
 
     files.verify(path, as_json)
@@ -17,14 +24,23 @@ def verify(path: StringFile, as_json: Json = False) -> None:
 
 async def export(
     target: Target,
-    out: Annotated[Path, file("Where to write it.")],
-    number: Annotated[int | None, round_number("the last live one")] = None,
+    sources: Sources,
+    choice: Choice,
+    output: Output,
+    kind: OutputFormat = Format.JSON,
     transcript: Annotated[
-        bool, Option("--transcript", help="Add every round's signatures, for an offline audit.")
+        bool, switch("--transcript", "Add every round's signatures, for an offline audit.")
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Write a live round's string as JSON."""
-    from watchtower.cli import reading
+    """Write a round's string to a file. Every format but JSON implies --safe."""
+    from watchtower.cli.export import export
 
-    await reading.export(target, number, out, transcript, as_json)
+    await export(target, sources, choice, output, kind, transcript, as_json)
+
+
+def convert(path: StringFile, output: Output, kind: OutputFormat, as_json: Json = False) -> None:
+    """Check a file's string, and write it for a prover."""
+    from watchtower.cli import files
+
+    files.convert(path, output.out, kind, output.n, output.k, as_json)
