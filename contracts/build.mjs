@@ -10,7 +10,7 @@ for (const source of SHIPPED) {
   const name = basename(source, ".sol");
   const path = `watchtower/chain/ceremony/${name}.json`;
   const target = new URL(`../${path}`, import.meta.url);
-  const text = `${JSON.stringify(compile(`contracts/${source}`, name), null, 1)}\n`;
+  const text = `${JSON.stringify(compile(`contracts/${source}`), null, 1)}\n`;
 
   if (!process.argv.includes("--check")) {
     writeFileSync(target, text);

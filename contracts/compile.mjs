@@ -1,11 +1,13 @@
-// The one compiler configuration, for the shipped artifacts and for the tests' own contracts.
-import { readFileSync } from "node:fs";
+// The one compiler configuration. `node contracts/compile.mjs PATH` prints that file's artifact.
+import { readFileSync, realpathSync } from "node:fs";
+import { basename } from "node:path";
+import { fileURLToPath } from "node:url";
 import solc from "solc";
 
 const root = new URL("../", import.meta.url);
 const read = (path) => readFileSync(new URL(path, root), "utf8");
 
-export const settings = {
+const settings = {
   evmVersion: "cancun",
   viaIR: true,
   optimizer: { enabled: true, runs: 1_000_000 },
@@ -13,8 +15,9 @@ export const settings = {
   metadata: { appendCBOR: false },
 };
 
-/** The artifact of the contract `name`, in the file at `path` from the project's root. */
-export function compile(path, name) {
+/** The artifact of the contract that is named after the file at `path`, from the project's root. */
+export function compile(path) {
+  const name = basename(path, ".sol");
   const input = {
     language: "Solidity",
     sources: { [path]: { content: read(path) } },
@@ -36,4 +39,8 @@ export function compile(path, name) {
       .map(({ start }) => start)
       .sort((a, b) => a - b),
   };
+}
+
+if (realpathSync(process.argv[1]) === fileURLToPath(import.meta.url)) {
+  console.log(JSON.stringify(compile(process.argv[2])));
 }

@@ -8,7 +8,6 @@ from tests.harness.ceremony import Ceremony, commitment_of
 from tests.harness.devnet import gas_used
 from tests.harness.faults import catalogue, damage
 from watchtower.chain.ceremony import abi
-from watchtower.chain.sending.posting import PROOF_GAS_LIMIT
 from watchtower.curve.bn254 import pack
 from watchtower.protocol.commitment import Opening
 from watchtower.protocol.fraud import prove_fraud
@@ -32,7 +31,8 @@ def test_every_kind_of_fault_is_proven_within_the_gas_limit(ceremony, devnet):
     for name, (change, position) in FAULTS.items():
         update = ceremony.publish(change, string)
         calldata = ceremony.proof(1, update.string, *position)
-        [log] = devnet.send(ceremony.address, calldata, gas=PROOF_GAS_LIMIT)["logs"]
+        gas = abi.PLAIN.proof_gas(ceremony.shape)
+        [log] = devnet.send(ceremony.address, calldata, gas=gas)["logs"]
         assert ceremony.count() == 0, name
         topics = [
             abi.FRAUD_PROVEN,
@@ -104,7 +104,7 @@ def test_openings_fit_only_their_own_position(ceremony, honest, group):
     }
     for (claimed_group, index), refusal in expected.items():
         claim = replace(proof, group=claimed_group, index=index)
-        assert ceremony.refusal(abi.encode_proof(1, claim)) == refusal
+        assert ceremony.refusal(abi.PLAIN.encode_proof(1, claim)) == refusal
 
 
 @pytest.mark.parametrize("group", [1, 2])
@@ -123,14 +123,17 @@ def test_a_tampered_opening_is_refused(ceremony, honest, group, which):
     ]
     for opening in tampered:
         claim = replace(proof, **{which: opening})
-        assert ceremony.refusal(abi.encode_proof(1, claim)) == "InvalidOpening"
+        assert ceremony.refusal(abi.PLAIN.encode_proof(1, claim)) == "InvalidOpening"
 
 
 def test_an_inner_node_cannot_pass_as_a_leaf(ceremony, honest):
     """This shorter path does lead to the commitment, and its node is hardly a power of τ."""
     proof = prove_fraud(BACKEND, honest, 1, 1)
     node = Opening(keccak(honest.g1[:64]), proof.element.path[1:])
-    assert ceremony.refusal(abi.encode_proof(1, replace(proof, element=node))) == "InvalidOpening"
+    assert (
+        ceremony.refusal(abi.PLAIN.encode_proof(1, replace(proof, element=node)))
+        == "InvalidOpening"
+    )
 
 
 @pytest.mark.parametrize("hardfork", ["cancun", "osaka"])

@@ -1,3 +1,4 @@
+import hashlib
 import subprocess
 from dataclasses import replace
 
@@ -10,7 +11,6 @@ from tests.harness.faults import OUTSIDE_SUBGROUP, well_formed
 from tests.harness.solidity import forwarder
 from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.artifacts import Artifact
-from watchtower.chain.sending.posting import split_update
 from watchtower.curve.bn254 import (
     FIELD_MODULUS,
     G1_GENERATOR,
@@ -31,6 +31,13 @@ DAY = 24 * 60 * 60
 def test_the_shipped_artifact_is_what_the_source_compiles_to():
     built = subprocess.run(["node", ROOT / "contracts/build.mjs", "--check"], capture_output=True)
     assert built.returncode == 0, built.stderr
+
+
+def test_the_plain_contract_is_the_one_that_was_released():
+    """Deployed ceremonies are recognised by their code, so it must never change."""
+    code = Artifact("LitePoT").encode_deployment(0, 0, 0)[:-96]
+    released = "a6ca2caf6cf10160b78dedc8df07acea5afc81ebb89e2f23ca9c8d02034a61d2"
+    assert hashlib.sha256(code).hexdigest() == released
 
 
 @pytest.mark.parametrize(
@@ -56,7 +63,7 @@ def test_a_new_ceremony_has_round_zero_only(devnet):
     assert [int.from_bytes(ceremony.read(f)) for f in ("n", "k", "chunkSize")] == [2**20, 256, 1]
     assert ceremony.read("rounds", 0) == bytes(32) + G1_GENERATOR
     assert ceremony.refusal(abi.encode_call("rounds", 1)) == "RoundNotLive"
-    assert abi.is_our_code(unhex(devnet.rpc("eth_getCode", ceremony.address, "latest")))
+    assert abi.PLAIN.is_our_code(unhex(devnet.rpc("eth_getCode", ceremony.address, "latest")))
 
 
 @pytest.mark.parametrize(
@@ -79,12 +86,11 @@ def test_the_contract_and_python_commit_alike(devnet, shape):
 
 def test_wrong_lengths_are_refused(ceremony):
     update = ceremony.sign(ceremony.string())
-    ceremony.prepare(update)
-    _, call = split_update(BACKEND, ceremony.shape, update)
+    call = abi.PLAIN.decode_update(ceremony.prepare(update), ceremony.shape)
     for field, unit in (("head", 32), ("chunk_roots", 32), ("g2", 128)):
         value = getattr(call, field)
         for changed in (value[:-unit], value + value[-unit:]):
-            calldata = abi.encode_update(replace(call, **{field: changed}))
+            calldata = abi.PLAIN.encode_update(replace(call, **{field: changed}))
             assert ceremony.refusal(calldata) == "WrongLength"
     for points in (b"", call.head[:-1], call.head + b"\0", call.head * 2):
         assert ceremony.refusal(abi.encode_call("publishChunk", points)) == "WrongLength"
@@ -150,11 +156,11 @@ def test_a_q1_outside_the_subgroup_is_refused(ceremony):
 
 
 def test_a_chunk_must_be_published_and_fresh(ceremony, devnet):
-    chunks, call = split_update(BACKEND, ceremony.shape, ceremony.sign(ceremony.string()))
-    [(root, points)], calldata = chunks.items(), abi.encode_update(call)
+    posting = ceremony.posting(ceremony.sign(ceremony.string()))
+    [(root, chunk)], calldata = posting.chunks.items(), posting.update.data
     assert ceremony.refusal(calldata) == "ChunkNotFresh"
 
-    publication = abi.encode_call("publishChunk", points)
+    publication = chunk.data
     assert devnet.call(ceremony.address, publication) == root
     devnet.send(ceremony.address, publication)
     published_at = int.from_bytes(ceremony.read("chunkPublishedAt", root))

@@ -6,13 +6,9 @@ import subprocess
 from tests.harness import ROOT
 
 
-def compiled(path, name):
+def compiled(path):
     """The creation code of a contract, built as the shipped ones are."""
-    script = (
-        'import { compile } from "./contracts/compile.mjs";'
-        "console.log(JSON.stringify(compile(...process.argv.slice(1))));"
-    )
-    command = ["node", "--input-type=module", "--eval", script, path, name]
+    command = ["node", "contracts/compile.mjs", path]
     built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert built.returncode == 0, built.stderr
     return bytes.fromhex(json.loads(built.stdout)["creationCode"])

@@ -5,7 +5,6 @@ import pytest
 from tests.harness import BACKEND, unhex
 from tests.harness.faults import VECTORS
 from watchtower.chain.ceremony import abi
-from watchtower.chain.sending.posting import split_update
 from watchtower.curve.bn254 import G1_GENERATOR, G2_GENERATOR
 from watchtower.protocol.check import check_well_form
 from watchtower.protocol.commitment import commit
@@ -42,10 +41,10 @@ def test_rounds_are_reproduced_byte_for_byte(each_backend):
         rho = weights(BACKEND.curve, DOMAIN, vk, update.signatures, update.q1)
         assert list(rho) == [int(each, 16) for each in vector["rho"]]
 
-        chunks, call = split_update(each_backend, SHAPE, update)
-        sent = [abi.encode_call("publishChunk", chunk) for chunk in chunks.values()]
+        posting = abi.PLAIN.encode_posting(each_backend, SHAPE, update)
+        sent = [chunk.data for chunk in posting.chunks.values()]
         assert sent == [unhex(each) for each in vector["publishChunk"]]
-        assert abi.encode_update(call) == unhex(vector["contractUpdate"])
+        assert posting.update.data == unhex(vector["contractUpdate"])
 
         vk, sigma = fold(each_backend, DOMAIN, vk, update.signatures, update.q1)
         assert (vk, sigma) == (joined(vector["vk"]), unhex(vector["sigma"]))
@@ -59,11 +58,11 @@ def test_faults_and_proofs_are_reproduced_byte_for_byte(each_backend, fault):
     found = check_well_form(each_backend, string).fault
     assert (found.group, found.index) == (fault["group"], fault["index"])
     proof = prove_fraud(each_backend, string, found.group, found.index)
-    assert abi.encode_proof(2, proof) == unhex(fault["recvFraud"])
+    assert abi.PLAIN.encode_proof(2, proof) == unhex(fault["recvFraud"])
 
 
 def test_the_contract_reproduces_them(devnet):
-    deployment = devnet.send(None, abi.encode_deployment(SHAPE.n, SHAPE.k, SHAPE.chunk_size))
+    deployment = devnet.send(None, abi.PLAIN.encode_deployment(SHAPE, None))
     address = deployment["contractAddress"]
     assert unhex(address) == DOMAIN.address
 
@@ -77,12 +76,11 @@ def test_the_contract_reproduces_them(devnet):
         assert stored(vector["round"]) == joined([vector["commitment"], *vector["vk"]])
 
     devnet.revert(before)
-    signatures = abi.decode_update(unhex(vector["contractUpdate"]), SHAPE).signatures
+    signatures = abi.PLAIN.decode_update(unhex(vector["contractUpdate"]), SHAPE).signatures
     for fault in VECTORS["faults"]:
-        chunks, call = split_update(BACKEND, SHAPE, Update(faulty_string(fault), signatures))
-        for chunk in chunks.values():
-            devnet.send(address, abi.encode_call("publishChunk", chunk))
-        devnet.send(address, abi.encode_update(call))
+        posting = abi.PLAIN.encode_posting(BACKEND, SHAPE, Update(faulty_string(fault), signatures))
+        for payload in [*posting.chunks.values(), posting.update]:
+            devnet.send(address, payload.data)
         assert stored(2)[:32] == unhex(fault["commitment"])
         devnet.send(address, unhex(fault["recvFraud"]))
         assert int.from_bytes(devnet.call(address, abi.encode_call("roundCount"))) == 1

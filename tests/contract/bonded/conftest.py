@@ -1,7 +1,24 @@
 import pytest
 
 from tests.harness.ceremony import BONDED_VARIANTS, TERMS, Ceremony
+from tests.harness.devnet import Devnet
+from watchtower.cli.anvil import OSAKA, running_anvil
 from watchtower.protocol.carrier import BLOBS
+
+
+@pytest.fixture(scope="session")
+def shared_node():
+    """anvil takes seconds to load the KZG setup, so these tests share one."""
+    with running_anvil(*OSAKA) as url:
+        yield url
+
+
+@pytest.fixture
+def devnet(shared_node):
+    devnet = Devnet(shared_node)
+    snapshot = devnet.snapshot()
+    yield devnet
+    devnet.revert(snapshot)
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ VERIFY = "verify(uint256[2],uint256,uint256,uint256[2])"
 
 @pytest.fixture(scope="module")
 def code():
-    return compiled("contracts/examples/KzgVerifier.sol", "KzgVerifier")
+    return compiled("contracts/examples/KzgVerifier.sol")
 
 
 def deployment(code, ceremony, string, index=1):
