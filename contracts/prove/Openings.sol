@@ -9,32 +9,34 @@ import {Subject} from "./Subject.sol";
 contract Openings is Subject {
     address private constant OPERATOR = address(0x10000);
 
+    mapping(uint256 group => bytes32[]) private hashes;
+
     function setUp() external {
         _deploy(5, 3, 2);
+        _post(_elements(1, 6, 32 * width), _elements(2, 3, 128 * width));
     }
 
     /// @custom:halmos --array-lengths opening.element={0,32,64,128,256},opening.path={0,1,2,3,4,5},opening.witness={0,48}
     function check_onlyTheElementAtThatPositionOpens(uint8 group, uint256 index, IBondedLitePoT.Opening calldata opening)
         external
+        view
     {
-        bytes[] memory g1 = _elements(6, 32 * width);
-        bytes[] memory g2 = _elements(3, 128 * width);
-        _post(g1, g2);
-
         ceremony.verifyOpening(1, group, index, opening);
 
-        assert(group == 1 || group == 2);
-        bytes[] memory elements = group == 1 ? g1 : g2;
-        assert(index >= 1 && index <= elements.length);
-        for (uint256 i; i < elements.length; ++i) {
-            if (index == i + 1) assert(keccak256(opening.element) == keccak256(elements[i]));
+        bool found;
+        for (uint256 g = 1; g <= 2; ++g) {
+            for (uint256 i; i < hashes[g].length; ++i) {
+                if (group == g && index == i + 1) found = keccak256(opening.element) == hashes[g][i];
+            }
         }
+        assert(found);
     }
 
-    function _elements(uint256 count, uint256 size) private pure returns (bytes[] memory elements) {
+    function _elements(uint256 group, uint256 count, uint256 size) private returns (bytes[] memory elements) {
         elements = new bytes[](count);
         for (uint256 i; i < count; ++i) {
             elements[i] = svm.createBytes(size, "element");
+            hashes[group].push(keccak256(elements[i]));
         }
     }
 
