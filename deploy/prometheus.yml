@@ -2,6 +2,9 @@
 global:
   scrape_interval: 15s
   evaluation_interval: 15s
+  # Where alerts link to, if your browser cannot reach the daemon at its scrape address.
+  # external_labels:
+  #   runbooks: https://watchtower.example/runbooks
 
 rule_files:
   - watchtower.rules.yml

@@ -4,6 +4,7 @@ evaluation_interval: 1m
 
 tests:
   - name: WatchtowerDown
+    external_url: http://prometheus
     interval: 1m
     input_series:
       - series: 'up{job="watchtower",instance="a"}'
@@ -16,9 +17,11 @@ tests:
           - exp_labels: {job: watchtower, instance: a, severity: critical}
             exp_annotations:
               summary: The watchtower at a does not answer.
-              runbook_url: docs/runbooks.md#watchtowerdown
+              description: Nobody is watching, unless you run two. Run `systemctl status watchtower` on its machine, and then `watchtower doctor`.
+              runbook_url: http://prometheus/targets#watchtowerdown
 
   - name: WatchtowerMissing
+    external_labels: {runbooks: "https://docs.example/runbooks"}
     interval: 1m
     input_series:
       - series: 'up{job="watchtower",instance="a"}'
@@ -31,7 +34,8 @@ tests:
           - exp_labels: {job: watchtower, severity: critical}
             exp_annotations:
               summary: Prometheus scrapes no watchtower.
-              runbook_url: docs/runbooks.md#watchtowermissing
+              description: Restore the scrape job named watchtower.
+              runbook_url: https://docs.example/runbooks#watchtowermissing
 
   - name: WatchtowerStalled
     interval: 1m
@@ -46,7 +50,7 @@ tests:
           - exp_labels: {job: watchtower, instance: a, ceremony: main, severity: critical}
             exp_annotations:
               summary: The watchtower at a has not read main for over two minutes.
-              runbook_url: docs/runbooks.md#watchtowerstalled
+              runbook_url: http://a/runbooks#watchtowerstalled
 
   - name: WatchtowerUnhealthy
     interval: 1m
@@ -60,8 +64,23 @@ tests:
         exp_alerts:
           - exp_labels: {job: watchtower, instance: a, severity: critical}
             exp_annotations:
-              summary: A loop of the watchtower at a is stuck.
-              runbook_url: docs/runbooks.md#watchtowerunhealthy
+              summary: A task of the watchtower at a is stuck.
+              runbook_url: http://a/runbooks#watchtowerunhealthy
+
+  - name: WatchtowerHeadStale
+    interval: 1m
+    input_series:
+      - series: 'watchtower_open_conditions{job="watchtower",instance="a",kind="head_stale"}'
+        values: 0 0 1x9
+    alert_rule_test:
+      - {eval_time: 1m, alertname: WatchtowerHeadStale, exp_alerts: []}
+      - eval_time: 2m
+        alertname: WatchtowerHeadStale
+        exp_alerts:
+          - exp_labels: {job: watchtower, instance: a, kind: head_stale, severity: critical}
+            exp_annotations:
+              summary: The newest block that the watchtower at a sees is old.
+              runbook_url: http://a/runbooks#watchtowerheadstale
 
   - name: WatchtowerChainStalled
     interval: 1m
@@ -76,7 +95,7 @@ tests:
           - exp_labels: {job: watchtower, instance: a, severity: critical}
             exp_annotations:
               summary: The watchtower at a has seen no new block for over five minutes.
-              runbook_url: docs/runbooks.md#watchtowerchainstalled
+              runbook_url: http://a/runbooks#watchtowerchainstalled
 
   - name: WatchtowerFraudDetected
     interval: 1m
@@ -92,7 +111,7 @@ tests:
           - exp_labels: {job: watchtower, instance: a, ceremony: main, severity: critical}
             exp_annotations:
               summary: An ill-formed round was published in main.
-              runbook_url: docs/runbooks.md#watchtowerfrauddetected
+              runbook_url: http://a/runbooks#watchtowerfrauddetected
 
   - name: WatchtowerFraudStillLive
     interval: 1m
@@ -107,7 +126,52 @@ tests:
           - exp_labels: {job: watchtower, instance: a, ceremony: main, severity: critical}
             exp_annotations:
               summary: An ill-formed round of main has been live for over three minutes.
-              runbook_url: docs/runbooks.md#watchtowerfraudstilllive
+              runbook_url: http://a/runbooks#watchtowerfraudstilllive
+
+  - name: WatchtowerDeadlineNear
+    interval: 1m
+    input_series:
+      - series: 'watchtower_proof_deadline_seconds{job="watchtower",instance="a",ceremony="main"}'
+        values: 3700-60x9
+    alert_rule_test:
+      - {eval_time: 3m, alertname: WatchtowerDeadlineNear, exp_alerts: []}
+      - eval_time: 4m
+        alertname: WatchtowerDeadlineNear
+        exp_alerts:
+          - exp_labels: {job: watchtower, instance: a, ceremony: main, severity: critical}
+            exp_annotations:
+              summary: Under an hour is left to check or disprove a round of main.
+              runbook_url: http://a/runbooks#watchtowerdeadlinenear
+
+  - name: WatchtowerDeadlineApproaching
+    interval: 1m
+    input_series:
+      - series: 'watchtower_proof_deadline_seconds{job="watchtower",instance="a",ceremony="main"}'
+        values: 86450-60x19
+    alert_rule_test:
+      - {eval_time: 15m, alertname: WatchtowerDeadlineApproaching, exp_alerts: []}
+      - eval_time: 16m
+        alertname: WatchtowerDeadlineApproaching
+        exp_alerts:
+          - exp_labels: {job: watchtower, instance: a, ceremony: main, severity: warning}
+            exp_annotations:
+              summary: Under a day is left to check or disprove a round of main.
+              runbook_url: http://a/runbooks#watchtowerdeadlineapproaching
+
+  - name: WatchtowerFraudPastProof
+    interval: 1m
+    input_series:
+      - series: 'watchtower_last_fraud_past_proof_timestamp_seconds{job="watchtower",instance="a",ceremony="main"}'
+        values: 0 0 100x9
+    alert_rule_test:
+      - {eval_time: 1m, alertname: WatchtowerFraudPastProof, exp_alerts: []}
+      - eval_time: 2m
+        alertname: WatchtowerFraudPastProof
+        exp_alerts:
+          - exp_labels: {job: watchtower, instance: a, ceremony: main, severity: critical}
+            exp_annotations:
+              summary: An ill-formed round of main can no longer be disproved.
+              runbook_url: http://a/runbooks#watchtowerfraudpastproof
 
   - name: WatchtowerCouldNotCheck
     interval: 1m
@@ -122,7 +186,7 @@ tests:
           - exp_labels: {job: watchtower, instance: a, ceremony: main, verdict: could_not_check, severity: critical}
             exp_annotations:
               summary: A live round of main could not be checked.
-              runbook_url: docs/runbooks.md#watchtowercouldnotcheck
+              runbook_url: http://a/runbooks#watchtowercouldnotcheck
 
   - name: WatchtowerCheckBacklog
     interval: 1m
@@ -137,7 +201,7 @@ tests:
           - exp_labels: {job: watchtower, instance: a, ceremony: main, verdict: checking, severity: warning}
             exp_annotations:
               summary: Rounds of main have been waiting for a verdict for 15 minutes.
-              runbook_url: docs/runbooks.md#watchtowercheckbacklog
+              runbook_url: http://a/runbooks#watchtowercheckbacklog
 
   - name: WatchtowerCannotPay
     interval: 1m
@@ -152,7 +216,22 @@ tests:
           - exp_labels: {job: watchtower, instance: a, severity: critical}
             exp_annotations:
               summary: The watchtower at a cannot pay for a proof.
-              runbook_url: docs/runbooks.md#watchtowercannotpay
+              runbook_url: http://a/runbooks#watchtowercannotpay
+
+  - name: WatchtowerSignerDown
+    interval: 1m
+    input_series:
+      - series: 'watchtower_open_conditions{job="watchtower",instance="a",kind="signer_unreachable"}'
+        values: 0 0 1x9
+    alert_rule_test:
+      - {eval_time: 1m, alertname: WatchtowerSignerDown, exp_alerts: []}
+      - eval_time: 2m
+        alertname: WatchtowerSignerDown
+        exp_alerts:
+          - exp_labels: {job: watchtower, instance: a, kind: signer_unreachable, severity: critical}
+            exp_annotations:
+              summary: The signer of the watchtower at a does not sign.
+              runbook_url: http://a/runbooks#watchtowersignerdown
 
   - name: WatchtowerBalanceLow
     interval: 1m
@@ -167,7 +246,22 @@ tests:
           - exp_labels: {job: watchtower, instance: a, severity: warning}
             exp_annotations:
               summary: The watchtower at a can pay for fewer than ten proofs.
-              runbook_url: docs/runbooks.md#watchtowerbalancelow
+              runbook_url: http://a/runbooks#watchtowerbalancelow
+
+  - name: WatchtowerDailyCapLow
+    interval: 1m
+    input_series:
+      - series: 'watchtower_open_conditions{job="watchtower",instance="a",kind="daily_cap_low"}'
+        values: 0 0 1x9
+    alert_rule_test:
+      - {eval_time: 1m, alertname: WatchtowerDailyCapLow, exp_alerts: []}
+      - eval_time: 2m
+        alertname: WatchtowerDailyCapLow
+        exp_alerts:
+          - exp_labels: {job: watchtower, instance: a, kind: daily_cap_low, severity: warning}
+            exp_annotations:
+              summary: The watchtower at a is close to its daily spending cap.
+              runbook_url: http://a/runbooks#watchtowerdailycaplow
 
   - name: WatchtowerEndpointDown
     interval: 1m
@@ -182,7 +276,7 @@ tests:
           - exp_labels: {job: watchtower, instance: a, endpoint: rpc2, severity: warning}
             exp_annotations:
               summary: Endpoint rpc2 of a does not answer.
-              runbook_url: docs/runbooks.md#watchtowerendpointdown
+              runbook_url: http://a/runbooks#watchtowerendpointdown
 
   - name: WatchtowerEndpointLagging
     interval: 1m
@@ -199,7 +293,7 @@ tests:
           - exp_labels: {job: watchtower, instance: a, endpoint: rpc2, severity: warning}
             exp_annotations:
               summary: Endpoint rpc2 of a is behind the others.
-              runbook_url: docs/runbooks.md#watchtowerendpointlagging
+              runbook_url: http://a/runbooks#watchtowerendpointlagging
 
   - name: WatchtowerEndpointDisagrees
     interval: 1m
@@ -214,7 +308,22 @@ tests:
           - exp_labels: {job: watchtower, instance: a, endpoint: rpc2, severity: critical}
             exp_annotations:
               summary: Endpoint rpc2 of a contradicts the others.
-              runbook_url: docs/runbooks.md#watchtowerendpointdisagrees
+              runbook_url: http://a/runbooks#watchtowerendpointdisagrees
+
+  - name: WatchtowerBeaconDown
+    interval: 1m
+    input_series:
+      - series: 'watchtower_beacon_up{job="watchtower",instance="a",endpoint="beacon1"}'
+        values: 1 1 0x9
+    alert_rule_test:
+      - {eval_time: 6m, alertname: WatchtowerBeaconDown, exp_alerts: []}
+      - eval_time: 7m
+        alertname: WatchtowerBeaconDown
+        exp_alerts:
+          - exp_labels: {job: watchtower, instance: a, endpoint: beacon1, severity: warning}
+            exp_annotations:
+              summary: Beacon endpoint beacon1 of a does not answer.
+              runbook_url: http://a/runbooks#watchtowerbeacondown
 
   - name: WatchtowerAlertsUndelivered
     interval: 1m
@@ -229,7 +338,7 @@ tests:
           - exp_labels: {job: watchtower, instance: a, receiver: webhook1, severity: warning}
             exp_annotations:
               summary: Receiver webhook1 of a does not accept alerts.
-              runbook_url: docs/runbooks.md#watchtoweralertsundelivered
+              runbook_url: http://a/runbooks#watchtoweralertsundelivered
 
   - name: WatchtowerStateUnwritable
     interval: 1m
@@ -244,7 +353,22 @@ tests:
           - exp_labels: {job: watchtower, instance: a, severity: warning}
             exp_annotations:
               summary: The watchtower at a cannot write its state.
-              runbook_url: docs/runbooks.md#watchtowerstateunwritable
+              runbook_url: http://a/runbooks#watchtowerstateunwritable
+
+  - name: WatchtowerReloadFailed
+    interval: 1m
+    input_series:
+      - series: 'watchtower_open_conditions{job="watchtower",instance="a",kind="reload_failed"}'
+        values: 0 0 1x9
+    alert_rule_test:
+      - {eval_time: 1m, alertname: WatchtowerReloadFailed, exp_alerts: []}
+      - eval_time: 2m
+        alertname: WatchtowerReloadFailed
+        exp_alerts:
+          - exp_labels: {job: watchtower, instance: a, kind: reload_failed, severity: warning}
+            exp_annotations:
+              summary: The watchtower at a could not apply its configuration.
+              runbook_url: http://a/runbooks#watchtowerreloadfailed
 
   - name: WatchtowerSlowCurve
     interval: 1m
@@ -261,4 +385,4 @@ tests:
           - exp_labels: {job: watchtower, instance: a, curve: py_ecc, severity: warning}
             exp_annotations:
               summary: The watchtower at a runs without its native extension.
-              runbook_url: docs/runbooks.md#watchtowerslowcurve
+              runbook_url: http://a/runbooks#watchtowerslowcurve

@@ -1,5 +1,7 @@
-# Each `runbook_url` is a path from the root of this project. To make links of them, put the
-# address at which you keep the docs in front.
+# Each `runbook_url` opens the runbooks that the daemon serves. If your browser cannot reach the
+# daemon at its scrape address, give Prometheus the external label `runbooks`: the address of any
+# rendered copy of docs/runbooks.md. A daemon that is down serves nothing, so the first two rules
+# carry their remedy with them, and otherwise link to Prometheus's own list of targets.
 groups:
   - name: watchtower
     rules:
@@ -9,7 +11,8 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The watchtower at {{ $labels.instance }} does not answer."
-          runbook_url: docs/runbooks.md#watchtowerdown
+          description: "Nobody is watching, unless you run two. Run `systemctl status watchtower` on its machine, and then `watchtower doctor`."
+          runbook_url: '{{ or $externalLabels.runbooks (print $externalURL "/targets") }}#watchtowerdown'
 
       - alert: WatchtowerMissing
         expr: absent(up{job="watchtower"})
@@ -17,29 +20,37 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "Prometheus scrapes no watchtower."
-          runbook_url: docs/runbooks.md#watchtowermissing
+          description: "Restore the scrape job named watchtower."
+          runbook_url: '{{ or $externalLabels.runbooks (print $externalURL "/targets") }}#watchtowermissing'
 
       - alert: WatchtowerStalled
         expr: watchtower_pass_age_seconds > 120
         labels: {severity: critical}
         annotations:
           summary: "The watchtower at {{ $labels.instance }} has not read {{ $labels.ceremony }} for over two minutes."
-          runbook_url: docs/runbooks.md#watchtowerstalled
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerstalled'
 
       - alert: WatchtowerUnhealthy
         expr: watchtower_healthy == 0
         for: 1m
         labels: {severity: critical}
         annotations:
-          summary: "A loop of the watchtower at {{ $labels.instance }} is stuck."
-          runbook_url: docs/runbooks.md#watchtowerunhealthy
+          summary: "A task of the watchtower at {{ $labels.instance }} is stuck."
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerunhealthy'
+
+      - alert: WatchtowerHeadStale
+        expr: watchtower_open_conditions{kind="head_stale"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The newest block that the watchtower at {{ $labels.instance }} sees is old."
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerheadstale'
 
       - alert: WatchtowerChainStalled
         expr: watchtower_head_age_seconds > 300
         labels: {severity: critical}
         annotations:
           summary: "The watchtower at {{ $labels.instance }} has seen no new block for over five minutes."
-          runbook_url: docs/runbooks.md#watchtowerchainstalled
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerchainstalled'
 
       # A time, and no counter: a fraud may be found and disproved before the first scrape.
       - alert: WatchtowerFraudDetected
@@ -47,14 +58,37 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "An ill-formed round was published in {{ $labels.ceremony }}."
-          runbook_url: docs/runbooks.md#watchtowerfrauddetected
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerfrauddetected'
 
       - alert: WatchtowerFraudStillLive
         expr: watchtower_oldest_fraud_age_seconds > 180
         labels: {severity: critical}
         annotations:
           summary: "An ill-formed round of {{ $labels.ceremony }} has been live for over three minutes."
-          runbook_url: docs/runbooks.md#watchtowerfraudstilllive
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerfraudstilllive'
+
+      - alert: WatchtowerDeadlineNear
+        expr: watchtower_proof_deadline_seconds < 3600
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Under an hour is left to check or disprove a round of {{ $labels.ceremony }}."
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerdeadlinenear'
+
+      - alert: WatchtowerDeadlineApproaching
+        expr: watchtower_proof_deadline_seconds < 86400
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Under a day is left to check or disprove a round of {{ $labels.ceremony }}."
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerdeadlineapproaching'
+
+      - alert: WatchtowerFraudPastProof
+        expr: time() - (watchtower_last_fraud_past_proof_timestamp_seconds > 0) < 86400
+        labels: {severity: critical}
+        annotations:
+          summary: "An ill-formed round of {{ $labels.ceremony }} can no longer be disproved."
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerfraudpastproof'
 
       - alert: WatchtowerCouldNotCheck
         expr: watchtower_live_rounds{verdict="could_not_check"} > 0
@@ -62,7 +96,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "A live round of {{ $labels.ceremony }} could not be checked."
-          runbook_url: docs/runbooks.md#watchtowercouldnotcheck
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowercouldnotcheck'
 
       - alert: WatchtowerCheckBacklog
         expr: watchtower_live_rounds{verdict="checking"} > 0
@@ -70,7 +104,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Rounds of {{ $labels.ceremony }} have been waiting for a verdict for 15 minutes."
-          runbook_url: docs/runbooks.md#watchtowercheckbacklog
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowercheckbacklog'
 
       - alert: WatchtowerCannotPay
         expr: watchtower_proofs_affordable < 1
@@ -78,7 +112,14 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The watchtower at {{ $labels.instance }} cannot pay for a proof."
-          runbook_url: docs/runbooks.md#watchtowercannotpay
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowercannotpay'
+
+      - alert: WatchtowerSignerDown
+        expr: watchtower_open_conditions{kind="signer_unreachable"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The signer of the watchtower at {{ $labels.instance }} does not sign."
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowersignerdown'
 
       - alert: WatchtowerBalanceLow
         expr: watchtower_proofs_affordable < 10
@@ -86,7 +127,14 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The watchtower at {{ $labels.instance }} can pay for fewer than ten proofs."
-          runbook_url: docs/runbooks.md#watchtowerbalancelow
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerbalancelow'
+
+      - alert: WatchtowerDailyCapLow
+        expr: watchtower_open_conditions{kind="daily_cap_low"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The watchtower at {{ $labels.instance }} is close to its daily spending cap."
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerdailycaplow'
 
       - alert: WatchtowerEndpointDown
         expr: watchtower_endpoint_up == 0
@@ -94,7 +142,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Endpoint {{ $labels.endpoint }} of {{ $labels.instance }} does not answer."
-          runbook_url: docs/runbooks.md#watchtowerendpointdown
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerendpointdown'
 
       - alert: WatchtowerEndpointLagging
         expr: watchtower_endpoint_lag_blocks > 10 and watchtower_endpoint_up == 1
@@ -102,14 +150,22 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Endpoint {{ $labels.endpoint }} of {{ $labels.instance }} is behind the others."
-          runbook_url: docs/runbooks.md#watchtowerendpointlagging
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerendpointlagging'
 
       - alert: WatchtowerEndpointDisagrees
         expr: watchtower_endpoint_disagrees == 1
         labels: {severity: critical}
         annotations:
           summary: "Endpoint {{ $labels.endpoint }} of {{ $labels.instance }} contradicts the others."
-          runbook_url: docs/runbooks.md#watchtowerendpointdisagrees
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerendpointdisagrees'
+
+      - alert: WatchtowerBeaconDown
+        expr: watchtower_beacon_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Beacon endpoint {{ $labels.endpoint }} of {{ $labels.instance }} does not answer."
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerbeacondown'
 
       - alert: WatchtowerAlertsUndelivered
         expr: watchtower_undelivered_alerts > 0
@@ -117,7 +173,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Receiver {{ $labels.receiver }} of {{ $labels.instance }} does not accept alerts."
-          runbook_url: docs/runbooks.md#watchtoweralertsundelivered
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtoweralertsundelivered'
 
       - alert: WatchtowerStateUnwritable
         expr: watchtower_state_writable == 0
@@ -125,7 +181,14 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The watchtower at {{ $labels.instance }} cannot write its state."
-          runbook_url: docs/runbooks.md#watchtowerstateunwritable
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerstateunwritable'
+
+      - alert: WatchtowerReloadFailed
+        expr: watchtower_open_conditions{kind="reload_failed"} > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The watchtower at {{ $labels.instance }} could not apply its configuration."
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerreloadfailed'
 
       - alert: WatchtowerSlowCurve
         expr: watchtower_build_info{curve="py_ecc"}
@@ -133,4 +196,4 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The watchtower at {{ $labels.instance }} runs without its native extension."
-          runbook_url: docs/runbooks.md#watchtowerslowcurve
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerslowcurve'

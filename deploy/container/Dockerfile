@@ -20,6 +20,7 @@ RUN install -d -o 10001 -g 10001 -m 700 /var/lib/watchtower
 ENV PATH=/opt/watchtower/bin:/usr/local/bin:/usr/bin:/bin \
     STATE_DIRECTORY=/var/lib/watchtower \
     CREDENTIALS_DIRECTORY=/etc/watchtower/credentials \
+    TMPDIR=/var/lib/watchtower \
     HEALTH_PORT=9464
 USER 10001:10001
 VOLUME /var/lib/watchtower
