@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from watchtower.chain.records import default_confirmations
 from watchtower.chain.rpc.pool import DEFAULT_TIMEOUT_SECONDS
+from watchtower.chain.sending.signers import KeySource
 from watchtower.daemon.settings.values import (
     Address,
     AnyCase,
@@ -99,6 +100,19 @@ class WalletConfig(_Section):
     daily_cap_eth: Positive = 1
     replace_after_seconds: Positive = 24
     min_proofs: Count = 10
+
+    @property
+    def key_source(self) -> KeySource:
+        return KeySource(
+            self.keystore,
+            self.password_file,
+            self.key_file,
+            signer_url=self.signer_url.get_secret_value() if self.signer_url else None,
+            signer_address=self.signer_address,
+            signer_ca_file=self.signer_ca_file,
+            signer_cert_file=self.signer_cert_file,
+            signer_key_file=self.signer_key_file,
+        )
 
 
 class StateConfig(_Section):
