@@ -4,11 +4,18 @@ import re
 import subprocess
 from urllib.parse import urlencode
 
+import pytest
 import yaml
 
 from tests.harness import ROOT, eventually, get_json, http
 from tests.harness.operator import free_port
+from tests.harness.ceremony import Ceremony
+from tests.harness.proxy import error
 from tests.harness.receiver import Receiver
+from watchtower.cli.beacon import beacon_application
+from watchtower.daemon.alerts.kinds import CONDITION_KINDS, Kind
+from watchtower.daemon.report.page import runbooks_page
+from watchtower.protocol.carrier import BLOBS
 
 DEPLOY = ROOT / "deploy"
 RULES = yaml.safe_load((DEPLOY / "watchtower.rules.yml").read_text())["groups"][0]["rules"]
@@ -52,15 +59,25 @@ def test_the_rules_pass_their_cases_and_each_has_a_case_and_a_runbook(program):
     promtool(program, "test", "rules", DEPLOY / "watchtower.rules.test.yml")
     cases = yaml.safe_load((DEPLOY / "watchtower.rules.test.yml").read_text())["tests"]
     assert {case["name"] for case in cases} == {rule["alert"] for rule in RULES}
-    for rule in RULES:
-        page, anchor = rule["annotations"]["runbook_url"].split("#")
-        assert f"\n## {anchor}\n" in (ROOT / page).read_text().lower()
+    manual = (ROOT / "docs/alerts.md").read_text()
+    assert [kind for kind in Kind if f"| `{kind}` | {kind.severity} |" not in manual] == []
+    anchors = [rule["annotations"]["runbook_url"].split("#")[1] for rule in RULES]
+    assert anchors == [rule["alert"].lower() for rule in RULES]
+    assert set(re.findall(r'<h2 id="(\w+)"', runbooks_page())) == set(anchors)
+    assert set(re.findall(r'href="([^"]*)"', runbooks_page())) <= {
+        *("./", "data:,", *(f"#{anchor}" for anchor in anchors))
+    }
+    assert set(re.findall(r"runbooks.md#(\w+)", manual)) <= set(anchors)
 
 
+@pytest.mark.native
 def test_a_fraud_pages_through_prometheus_and_alertmanager(
-    program, ceremony, watch, stack, background, tmp_path
+    program, devnet, proxy, watch, stack, background, tmp_path
 ):
-    daemon, pager = watch(), Receiver().start(stack, background)
+    ceremony = Ceremony.deploy(devnet, carrier=BLOBS)
+    beacon = stack.enter_context(background.serving(beacon_application(devnet.url, devnet.blobs)))
+    daemon = watch(ceremony, chain={"beacon": [beacon]}, alerts={"could_not_check_after_seconds": 1})
+    pager = Receiver().start(stack, background)
     config = adapted("alertmanager.yml", tmp_path, {"http://127.0.0.1:9000": pager.url})
     alertmanager = [
         program("prometheus-alertmanager", "alertmanager"),
@@ -95,6 +112,8 @@ def test_a_fraud_pages_through_prometheus_and_alertmanager(
     [alert] = pager.wait(status="firing")["alerts"]
     assert alert["labels"]["alertname"] == "WatchtowerFraudDetected"
     assert alert["annotations"]["summary"] == "An ill-formed round was published in main."
+    page, anchor = alert["annotations"]["runbook_url"].split("#")
+    assert f'id="{anchor}"' in http(page)[1].decode()
 
     ceremony.await_count(1)
     eventually(lambda: daemon.metric("challenges_total", outcome="won") == 1)
@@ -103,10 +122,18 @@ def test_a_fraud_pages_through_prometheus_and_alertmanager(
     assert daemon.metric("check_duration_seconds_count") == 2
     promtool(program, "check", "metrics", stdin=daemon.get("/metrics")[1])
 
+    # A round that cannot be read gives the panels for deadlines, errors and conditions their data.
+    proxy.on("eth_getTransactionByBlockHashAndIndex", error("not now"))
+    ceremony.publish()
+    asked = [each.replace("$instance", ".*") for each in QUERIES]
+    with contextlib.suppress(AssertionError):
+        eventually(lambda: all(query(each)["data"]["result"] for each in asked))
+    assert [each for each in asked if not query(each)["data"]["result"]] == []
+
     served = {sample.name for sample in daemon.samples()}
-    for expression in QUERIES + [rule["expr"] for rule in RULES]:
-        assert query(expression.replace("$instance", ".*"))["status"] == "success"
+    for expression in [rule["expr"] for rule in RULES]:
         assert set(re.findall(r"watchtower_\w+", expression)) <= served, expression
+        assert set(re.findall(r'kind="(\w+)"', expression)) <= set(CONDITION_KINDS)
     manual = set(re.findall(r"`(watchtower_\w+)`", (ROOT / "docs/metrics.md").read_text()))
     ours = {re.sub("_(bucket|sum|count)$", "", name) for name in served if "_process_" not in name}
     assert manual == ours
