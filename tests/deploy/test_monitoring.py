@@ -8,8 +8,8 @@ import pytest
 import yaml
 
 from tests.harness import ROOT, eventually, get_json, http
-from tests.harness.operator import free_port
 from tests.harness.ceremony import Ceremony
+from tests.harness.operator import free_port
 from tests.harness.proxy import error
 from tests.harness.receiver import Receiver
 from watchtower.cli.beacon import beacon_application
@@ -76,7 +76,9 @@ def test_a_fraud_pages_through_prometheus_and_alertmanager(
 ):
     ceremony = Ceremony.deploy(devnet, carrier=BLOBS)
     beacon = stack.enter_context(background.serving(beacon_application(devnet.url, devnet.blobs)))
-    daemon = watch(ceremony, chain={"beacon": [beacon]}, alerts={"could_not_check_after_seconds": 1})
+    daemon = watch(
+        ceremony, chain={"beacon": [beacon]}, alerts={"could_not_check_after_seconds": 1}
+    )
     pager = Receiver().start(stack, background)
     config = adapted("alertmanager.yml", tmp_path, {"http://127.0.0.1:9000": pager.url})
     alertmanager = [

@@ -10,9 +10,7 @@ SERVICE_USER = 65534
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="the guide is for root")
-def test_the_guide_s_backup_is_restored_for_the_service_s_user(
-    program, ceremony, watch, tmp_path
-):
+def test_the_guide_s_backup_is_restored_for_the_service_s_user(program, ceremony, watch, tmp_path):
     def follow(word):
         blocks = re.findall(r"(?s)```sh\n(.*?)```", (ROOT / "docs/operating.md").read_text())
         [script] = [each for each in blocks if word in each]

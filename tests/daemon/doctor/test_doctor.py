@@ -35,9 +35,7 @@ def test_it_says_what_the_endpoints_are_trusted_with(ceremony, devnet, make_daem
         assert words in examined(daemon)["trust"]
 
 
-def test_an_old_head_is_a_warning_except_on_a_development_chain(
-    ceremony, proxy, make_daemon
-):
+def test_an_old_head_is_a_warning_except_on_a_development_chain(ceremony, proxy, make_daemon):
     daemon = make_daemon(ceremony, rpc=[proxy.url])
     proxy.edit("eth_getBlockByNumber", lambda block: block | {"timestamp": "0x5000"})
     assert examined(daemon)["rpc1"].startswith("ok")

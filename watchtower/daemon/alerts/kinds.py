@@ -49,6 +49,9 @@ _WARNINGS: Final = (
     Kind.STATE_UNWRITABLE,
     Kind.RELOAD_FAILED,
 )
+CONDITION_KINDS: Final = tuple(
+    kind for kind in Kind if kind not in (*_NEWS, Kind.FRAUD_DETECTED, Kind.FRAUD_PAST_PROOF)
+)
 CHALLENGE_KINDS: Final = (Kind.CHALLENGE_FAILING, Kind.CHALLENGE_STUCK)
 
 

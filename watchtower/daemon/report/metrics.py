@@ -1,5 +1,6 @@
 """Metrics that describe the present, read from the status at each scrape."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Final
 
@@ -8,7 +9,8 @@ from prometheus_client.registry import Collector
 
 from watchtower.chain.rpc.endpoint import FAILURE_KINDS
 from watchtower.chain.sending.fees import ETHER
-from watchtower.daemon.report.status import Json
+from watchtower.daemon.alerts.kinds import CONDITION_KINDS
+from watchtower.daemon.report.ceremonies import Json
 
 _Reading = tuple[str, str, Callable[[Json], Any]]
 """A gauge's name, its description, and how to read it. It is left out while that gives None."""
@@ -19,7 +21,7 @@ def _ether(wei: str | None) -> float | None:
 
 
 _OF_DAEMON: Final[tuple[_Reading, ...]] = (
-    ("healthy", "1 while every loop turns.", lambda s: s["healthy"]),
+    ("healthy", "1 while none of its tasks hangs.", lambda s: s["healthy"]),
     ("ready", "1 while every ceremony is in line with a moving chain.", lambda s: s["ready"]),
     ("can_challenge", "1 if there is a key to send proofs with.", lambda s: bool(s["wallet"])),
     (
@@ -27,8 +29,17 @@ _OF_DAEMON: Final[tuple[_Reading, ...]] = (
         "1 unless the last write of the state failed.",
         lambda s: s["state_writable"],
     ),
-    ("head_block", "The block that is followed.", lambda s: s["head_block"]),
+    (
+        "head_block",
+        "The height that half of the endpoints have reached.",
+        lambda s: s["head_block"],
+    ),
     ("head_age_seconds", "Time since the head last changed.", lambda s: s["head_age_seconds"]),
+    (
+        "head_timestamp_age_seconds",
+        "The age of the head by its own timestamp.",
+        lambda s: s["head_timestamp_age_seconds"],
+    ),
 )
 _OF_CEREMONY: Final[tuple[_Reading, ...]] = (
     ("lag_blocks", "Blocks between the head and the last pass.", lambda c: c["lag_blocks"]),
@@ -44,6 +55,20 @@ _OF_CEREMONY: Final[tuple[_Reading, ...]] = (
         "When the last fraud was detected, or 0.",
         lambda c: c["frauds"][0]["detected_at"] if c["frauds"] else 0,
     ),
+    ("settled_round", "The last round that has settled, or 0.", lambda c: c["settled_round"]),
+    (
+        "proof_deadline_seconds",
+        "Time until the earliest unchecked or ill-formed round settles.",
+        lambda c: c["proof_deadline_seconds"],
+    ),
+    (
+        "last_fraud_past_proof_timestamp_seconds",
+        "When the last fraud that is now past proof was detected, or 0.",
+        lambda c: c["last_past_proof_detected_at"] or 0,
+    ),
+)
+_OF_BEACON: Final[tuple[_Reading, ...]] = (
+    ("beacon_up", "1 if it answered the last probe.", lambda b: b["up"]),
 )
 _OF_ENDPOINT: Final[tuple[_Reading, ...]] = (
     ("endpoint_up", "1 if it answered the last poll.", lambda e: e["up"]),
@@ -77,6 +102,16 @@ class Gauges(Collector):
         yield from _read(_OF_WALLET, [status["wallet"]] if status["wallet"] else [])
         yield from _read(_OF_CEREMONY, ceremonies, "ceremony")
         yield from _read(_OF_ENDPOINT, endpoints, "endpoint")
+        yield from _read(_OF_BEACON, status["beacons"], "endpoint")
+        yield from _traffic("rpc", endpoints)
+        yield from _traffic("beacon", status["beacons"])
+        holding = Counter(alert["kind"] for alert in status["conditions"])
+        yield _family(
+            "open_conditions",
+            "Conditions that were alerted, and have not ended.",
+            ["kind"],
+            [([kind], holding[kind]) for kind in CONDITION_KINDS],
+        )
         yield _family(
             "build_info",
             "The version, and the curve implementation: native, or the slow py_ecc.",
@@ -95,22 +130,25 @@ class Gauges(Collector):
             ["receiver"],
             [([name], count) for name, count in status["undelivered_alerts"].items()],
         )
-        yield _family(
-            "rpc_requests_total",
-            "Requests made.",
-            ["endpoint"],
-            [([each["name"]], each["requests"]) for each in endpoints],
-        )
-        yield _family(
-            "rpc_errors_total",
-            "Requests that failed, or whose answer proved wrong.",
-            ["endpoint", "kind"],
-            [
-                ([each["name"], kind], each["errors"].get(kind, 0))
-                for each in endpoints
-                for kind in FAILURE_KINDS.values()
-            ],
-        )
+
+
+def _traffic(api: str, endpoints: list[Json]) -> Iterator[Metric]:
+    yield _family(
+        f"{api}_requests_total",
+        "Requests made.",
+        ["endpoint"],
+        [([each["name"]], each["requests"]) for each in endpoints],
+    )
+    yield _family(
+        f"{api}_errors_total",
+        "Requests that failed, or whose answer proved wrong.",
+        ["endpoint", "kind"],
+        [
+            ([each["name"], kind], each["errors"].get(kind, 0))
+            for each in endpoints
+            for kind in FAILURE_KINDS.values()
+        ],
+    )
 
 
 def _read(

@@ -1,21 +1,21 @@
-"""The read-only HTTP interface: health, metrics, the API and the page."""
+"""The read-only HTTP interface: health, metrics, the API and the pages."""
 
-import contextlib
 import json
-from datetime import UTC, datetime
+from functools import partial
 from typing import Final
 from urllib.parse import quote
 
-import jinja2
 from aiohttp import web
 from prometheus_client import generate_latest
 
 from watchtower.chain.rpc.errors import ChainError
-from watchtower.chain.sending.fees import format_ether
-from watchtower.daemon.report.status import Status, describe_rounds
+from watchtower.daemon.report.ceremonies import describe_rounds
+from watchtower.daemon.report.downloads import Downloads, Unavailable
+from watchtower.daemon.report.page import runbooks_page, status_page
+from watchtower.daemon.report.status import Status
+from watchtower.daemon.watch.jury import Jury
 from watchtower.daemon.watch.tally import Round
-from watchtower.daemon.watcher import Watcher
-from watchtower.formats.export import export_pieces
+from watchtower.errors import InputError
 from watchtower.support.redact import redact
 
 _DEFAULT_PAGE_SIZE: Final = 100
@@ -30,12 +30,14 @@ _HEADERS: Final = {
 
 
 def make_application(status: Status) -> web.Application:
-    routes = _Routes(status)
+    downloads = Downloads()
+    routes = _Routes(status, downloads)
     ceremony = "/api/v1/ceremonies/{name}"
     application = web.Application()
     application.add_routes(
         [
             web.get("/", routes.page),
+            web.get("/runbooks", routes.runbooks),
             web.get("/healthz", routes.health),
             web.get("/readyz", routes.readiness),
             web.get("/metrics", routes.metrics),
@@ -47,6 +49,7 @@ def make_application(status: Status) -> web.Application:
         ]
     )
     application.on_response_prepare.append(_add_headers)
+    application.on_cleanup.append(downloads.close)
     return application
 
 
@@ -64,31 +67,34 @@ def _number(text: str, name: str, most: int = 2**63) -> int:
     return int(text)
 
 
+def _switch(request: web.Request, name: str) -> bool:
+    """A value that is not understood must not pass for `false`, which demands less."""
+    text = request.query.get(name, "false").lower()
+    if text not in ("true", "1", "", "false", "0"):
+        raise _refusal(web.HTTPBadRequest, f"{name} must be true or false")
+    return text not in ("false", "0")
+
+
 def _probe(problems: list[str]) -> web.Response:
     return web.Response(status=503 if problems else 200, text="\n".join(problems or ["ok"]) + "\n")
 
 
 class _Routes:
-    def __init__(self, status: Status) -> None:
+    def __init__(self, status: Status, downloads: Downloads) -> None:
         self._status = status
-        templates = jinja2.Environment(
-            loader=jinja2.PackageLoader(__package__, "."),
-            autoescape=True,
-            undefined=jinja2.StrictUndefined,
-        )
-        templates.filters["ether"] = lambda wei: format_ether(int(wei))
-        templates.filters["moment"] = lambda at: f"{datetime.fromtimestamp(at, UTC):%F %T} UTC"
-        self._page = templates.get_template("page.html")
+        self._downloads = downloads
 
     async def page(self, _request: web.Request) -> web.Response:
         rounds = {
-            each.name: describe_rounds(
-                each.jury.tally, each.jury.tally.rounds[-_ROUNDS_SHOWN:][::-1]
-            )
+            each.name: describe_rounds(each.jury, each.jury.tally.rounds[-_ROUNDS_SHOWN:][::-1])
             for each in self._status.watchers
         }
-        html = self._page.render(status=self._status.snapshot(), rounds=rounds)
+        explorer = self._status.shared.heads.config.chain.explorer_url
+        html = status_page(self._status.snapshot(), rounds, explorer)
         return web.Response(text=html, content_type="text/html")
+
+    async def runbooks(self, _request: web.Request) -> web.Response:
+        return web.Response(text=runbooks_page(), content_type="text/html")
 
     async def health(self, _request: web.Request) -> web.Response:
         return _probe([f"{loop} is stuck" for loop in self._status.pulse.stuck_loops()])
@@ -105,8 +111,8 @@ class _Routes:
 
     async def rounds(self, request: web.Request) -> web.Response:
         """Newest first. `next_before` is the `before` of the next page."""
-        watcher = self._watcher(request)
-        rounds = watcher.jury.tally.rounds
+        jury = self._jury(request)
+        rounds = jury.tally.rounds
         limit = _number(
             request.query.get("limit", str(_DEFAULT_PAGE_SIZE)), "limit", _MAX_PAGE_SIZE
         )
@@ -116,52 +122,56 @@ class _Routes:
         page = rounds[-limit:][::-1]
         next_before = page[-1].number if len(rounds) > limit else None
         return web.json_response(
-            {"rounds": describe_rounds(watcher.jury.tally, page), "next_before": next_before}
+            {"rounds": describe_rounds(jury, page), "next_before": next_before}
         )
 
     async def safe(self, request: web.Request) -> web.Response:
-        watcher = self._watcher(request)
-        safe = self._safe_round(watcher)
-        [answer] = describe_rounds(watcher.jury.tally, [safe])
-        answer["as_of_block"] = (block := watcher.jury.tally.block) and block.number
-        answer["age_seconds"] = round(watcher.jury.age_seconds, 3)
-        answer["stale"] = self._status.monitor.is_stale(watcher.jury)
-        answer["string"] = f"/api/v1/ceremonies/{quote(watcher.name)}/rounds/{safe.number}/string"
+        jury = self._jury(request)
+        safe = self._last_safe(request, jury)
+        [answer] = describe_rounds(jury, [safe])
+        answer["as_of_block"] = jury.tally.block and jury.tally.block.number
+        answer["age_seconds"] = round(jury.age_seconds, 3)
+        answer["stale"] = self._status.monitor.is_stale(jury)
+        answer["string"] = f"/api/v1/ceremonies/{quote(jury.name)}/rounds/{safe.number}/string"
         return web.json_response(answer)
 
     async def string(self, request: web.Request) -> web.StreamResponse:
         """Only safe rounds are served, so that no script can fetch a bad string by mistake."""
-        watcher = self._watcher(request)
-        live = self._safe_round(watcher)
+        jury = self._jury(request)
+        wanted = self._last_safe(request, jury)
         if "round" in request.match_info:
-            number = _number(request.match_info["round"], "the round")
-            if number > live.number:
-                raise _refusal(web.HTTPNotFound, f"the last safe round is {live.number}")
-            if number < (first := watcher.jury.tally.span.first):
-                raise _refusal(web.HTTPNotFound, f"rounds before {first} are no longer judged")
-            live = watcher.jury.tally.rounds[number - first]
+            number, first = _number(request.match_info["round"], "the round"), jury.tally.span.first
+            if not first <= number <= wanted.number:
+                raise _refusal(web.HTTPNotFound, f"rounds {first} to {wanted.number} are served")
+            wanted = jury.tally.rounds[number - first]
+        contract, load = jury.contract, partial(jury.strings.string_of, jury.rebuilder, wanted)
         try:
-            string = await watcher.jury.strings.string_of(watcher.jury.rebuilder, live)
+            return await self._downloads.send(
+                request, contract.shape, wanted.commitment, contract.provenance(wanted.live), load
+            )
         except ChainError as error:
             raise _refusal(web.HTTPBadGateway, f"it could not be rebuilt: {error}") from None
-        provenance = watcher.jury.contract.provenance(live.live)
-        response = web.StreamResponse(headers={"Content-Type": "application/json"})
-        with contextlib.suppress(ConnectionError):
-            await response.prepare(request)
-            for piece in export_pieces(string, provenance):
-                await response.write(piece)
-        return response
+        except InputError as error:
+            raise _refusal(web.HTTPBadRequest, str(error)) from None
+        except Unavailable as error:
+            raise _refusal(web.HTTPServiceUnavailable, str(error)) from None
 
-    def _watcher(self, request: web.Request) -> Watcher:
+    def _jury(self, request: web.Request) -> Jury:
         for watcher in self._status.watchers:
             if watcher.name == request.match_info["name"]:
-                return watcher
+                return watcher.jury
         raise _refusal(web.HTTPNotFound, "no ceremony has this name")
 
-    @staticmethod
-    def _safe_round(watcher: Watcher) -> Round:
-        if not watcher.jury.tally.whole:
+    def _last_safe(self, request: web.Request, jury: Jury) -> Round:
+        tally, settled = jury.tally, _switch(request, "settled")
+        if settled and not jury.contract.terms:
+            raise _refusal(web.HTTPBadRequest, "the rounds of a plain contract never settle")
+        if _switch(request, "fresh") and self._status.monitor.is_stale(jury):
+            raise _refusal(web.HTTPServiceUnavailable, "the daemon's view of the chain is stale")
+        if not tally.whole:
             raise _refusal(web.HTTPServiceUnavailable, "the daemon is still reading the chain")
-        if (safe := watcher.jury.tally.safe) is None:
-            raise _refusal(web.HTTPNotFound, "no round is safe to use yet")
-        return safe
+        for each in reversed(tally.rounds):
+            if tally.is_safe(each) and (each.settled or not settled):
+                return each
+        which = "both safe and settled" if settled else "safe to use"
+        raise _refusal(web.HTTPNotFound, f"no round is {which} yet")

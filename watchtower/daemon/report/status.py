@@ -2,29 +2,23 @@
 
 import dataclasses
 import time
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any, Final
+from typing import Final
 
-from watchtower.chain.ceremony.verdicts import Standing
-from watchtower.chain.records import to_hex
+from watchtower.chain.rpc.beacon import Beacon
 from watchtower.daemon.alerts.outbox import Outbox
 from watchtower.daemon.challenge.wallet import Wallet
 from watchtower.daemon.loops import Pulse
+from watchtower.daemon.report.ceremonies import Json, describe_ceremony
 from watchtower.daemon.report.health import Monitor
-from watchtower.daemon.store.records import Fraud
 from watchtower.daemon.watch.heads import Follower
 from watchtower.daemon.watch.sources import Sources
-from watchtower.daemon.watch.tally import Round, Tally
 from watchtower.daemon.watcher import Shared, Watcher
 from watchtower.support.redact import redact
 
-Json = dict[str, Any]
-
 VERSION: Final = version("watchtower")
-_FRAUDS_SHOWN: Final = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +33,8 @@ class Status:
 
     def snapshot(self) -> Json:
         heads, unready = self.shared.heads, self.monitor.why_unready()
+        middle = heads.middle or next(iter(heads.followers.values()))
+        head = middle.pin and middle.pin.block
         return {
             "version": VERSION,
             "curve": self.backend_name,
@@ -46,13 +42,14 @@ class Status:
             "healthy": not self.pulse.stuck_loops(),
             "ready": not unready,
             "unready_because": unready,
-            "head_block": heads.middle_height if heads.middle else None,
-            "head_age_seconds": _age(
-                (heads.middle or next(iter(heads.followers.values()))).moved_at
-            ),
+            "head_block": head and head.number,
+            "head_age_seconds": _age(middle.moved_at),
+            "head_timestamp_age_seconds": head and max(0, round(time.time() - head.timestamp)),
+            "quorum": heads.pool.needed,
             "state_writable": self.shared.store.failure is None,
             "ceremonies": [self._ceremony(each) for each in self.watchers],
             "endpoints": [self._endpoint(each) for each in heads.followers.values()],
+            "beacons": [_beacon(*each) for each in self.sources.beacon_failures.items()],
             "wallet": self._wallet(self.wallet) if self.wallet else None,
             "conditions": [dataclasses.asdict(c.alert) for c in self.shared.alerts.conditions],
             "undelivered_alerts": {
@@ -67,27 +64,12 @@ class Status:
         return "py_ecc" if "py_ecc" in names else "native"
 
     def _ceremony(self, watcher: Watcher) -> Json:
-        jury, tally, shape = watcher.jury, watcher.jury.tally, watcher.jury.contract.shape
-        heads, oldest = self.shared.heads, watcher.frauds.oldest_live
-        verdicts = Counter(each.standing for each in tally.rounds)
-        verdicts[Standing.CHECKING] += tally.round_count - tally.span.first + 1 - len(tally.rounds)
-        return {
-            "name": watcher.name,
-            "address": jury.address,
-            "n": shape.n,
-            "k": shape.k,
-            "chunk_size": shape.chunk_size,
+        heads, block = self.shared.heads, watcher.jury.tally.block
+        return describe_ceremony(watcher) | {
             "confirmations": heads.config.chain.confirmations_on(heads.pool.chain_id),
-            "block": tally.block.number if tally.block else None,
-            "lag_blocks": max(0, heads.middle_height - tally.block.number) if tally.block else None,
-            "pass_age_seconds": round(jury.age_seconds, 3),
-            "round_count": tally.round_count,
-            "verdicts": {standing.value: verdicts[standing] for standing in Standing},
-            "safe_round": tally.safe.number if tally.safe else None,
-            "oldest_fraud_age_seconds": max(0, time.time() - oldest.detected_at)
-            if oldest
-            else None,
-            "frauds": [_fraud(each) for each in watcher.frauds.all[-_FRAUDS_SHOWN:][::-1]],
+            "awaits_finality": heads.finality == "finalized",
+            "lag_blocks": block and max(0, heads.middle_height - block.number),
+            "stale": self.monitor.is_stale(watcher.jury),
         }
 
     def _endpoint(self, follower: Follower) -> Json:
@@ -100,6 +82,7 @@ class Status:
             "head_block": head,
             "lag_blocks": None if head is None else max(0, heads.middle_height - head),
             "lagging": self.monitor.lags(follower),
+            "stale": follower.stale,
             "disagrees": self.monitor.disagreement(node) is not None,
             "failure": follower.polls.failure and redact(follower.polls.failure),
             "requests": node.requests,
@@ -111,6 +94,7 @@ class Status:
         """Wei are strings, since they outgrow the integers of JavaScript."""
         return {
             "address": wallet.sender.address,
+            "signer": wallet.sender.signer.label,
             "balance_wei": None if wallet.balance_wei is None else str(wallet.balance_wei),
             "proofs_affordable": wallet.proofs_affordable,
             "spent_today_wei": str(wallet.sender.spent_today_wei()),
@@ -118,33 +102,13 @@ class Status:
         }
 
 
-def describe_rounds(tally: Tally, rounds: Sequence[Round]) -> list[Json]:
-    return [
-        {
-            "round": each.number,
-            "commitment": to_hex(each.commitment),
-            "verdict": each.standing.value,
-            "safe": tally.is_safe(each),
-            "fault": each.fault and dataclasses.asdict(each.fault),
-            "failure": each.failure and redact(each.failure),
-            "block": each.publication and each.publication.place.block_number,
-            "transaction": each.publication and to_hex(each.publication.place.transaction),
-        }
-        for each in rounds
-    ]
-
-
-def _fraud(fraud: Fraud) -> Json:
-    proof = fraud.proof_transaction
+def _beacon(beacon: Beacon, failure: str | None) -> Json:
     return {
-        "round": fraud.round,
-        "commitment": to_hex(fraud.commitment),
-        **dataclasses.asdict(fraud.fault),
-        "state": fraud.ending or ("live" if fraud.live else "awaiting_confirmations"),
-        "detected_at": fraud.detected_at,
-        "update_transaction": fraud.update_transaction and to_hex(fraud.update_transaction),
-        "proof_transaction": proof and to_hex(proof),
-        "challenger": fraud.challenger,
+        "name": beacon.name,
+        "up": failure is None,
+        "failure": failure and redact(failure),
+        "requests": beacon.requests,
+        "errors": dict(beacon.errors),
     }
 
 

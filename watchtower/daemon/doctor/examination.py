@@ -1,0 +1,38 @@
+"""The checks in order. One that rests on another is left out when that fails."""
+
+from collections.abc import AsyncIterator
+
+from watchtower.chain.rpc.pool import open_pool
+from watchtower.curve.interface import Backend
+from watchtower.daemon.doctor import ceremonies, endpoints, machine, receivers, wallet
+from watchtower.daemon.doctor.checks import Check, Result
+from watchtower.daemon.settings.config import Config
+
+
+async def examine(config: Config, backend: Backend, test_alerts: bool) -> AsyncIterator[Check]:
+    yield machine.check_backend(backend)
+    state, saved = machine.check_state(config.state.path)
+    yield state
+    yield await machine.check_listen(config)
+    for check in machine.check_proxies():
+        yield check
+        if check.result is Result.FAILED:
+            return
+    urls = [url.get_secret_value() for url in config.chain.rpc]
+    async with open_pool(urls, config.chain.request_timeout_seconds) as pool:
+        chain = await endpoints.check_chain(config, pool, saved)
+        yield chain
+        yield endpoints.check_trust(config, pool)
+        samples: list[ceremonies.Sample] = []
+        if reachable := chain.result is Result.OK:
+            for each in config.ceremony:
+                yield await ceremonies.check_ceremony(config, each, pool, saved, samples)
+            async for check in endpoints.check_nodes(config, pool, samples):
+                yield check
+        async for check in endpoints.check_beacons(config, samples):
+            yield check
+        contracts = [sample.contract for sample in samples]
+        async for check in wallet.check_wallet(config, pool if reachable else None, contracts):
+            yield check
+    async for check in receivers.check_receivers(config, test_alerts):
+        yield check
