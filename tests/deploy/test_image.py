@@ -56,23 +56,19 @@ def image(buildah, tmp_path):
     return "localhost/watchtower"
 
 
-def test_a_fraud_is_disproved_from_inside_the_image(
-    buildah, image, ceremony, receiver, make_daemon, tmp_path
-):
+def test_a_fraud_is_disproved_from_inside_the_image(buildah, image, ceremony, receiver, make_daemon):
     settings = json.loads(output(*buildah, "inspect", "--type=image", image))["Docker"]["config"]
     container = output(*buildah, "from", "--pull-never", image).strip()
     root = output(*buildah, "mount", container).strip()
     print("size:", output("du", "-sh", root), output("du", "-sh", f"{root}/opt/watchtower"))
 
     daemon = make_daemon(ceremony, wallet={"key_file": "credential:key"})
-    folder, state = daemon.config.parent, tmp_path / "state"
+    folder = daemon.config.parent
     (folder / "credentials").mkdir()
     (folder / "credentials/key").write_text(daemon.account.key.hex())
-    state.mkdir()
-    os.chown(state, USER, USER)
     inside = (*buildah, "run", "--isolation=chroot", "--cap-drop=ALL")
-    volumes = (f"--volume={folder}:/etc/watchtower:ro", f"--volume={state}:/var/lib/watchtower")
-    daemon.command = (*inside, *volumes, container, *settings["Entrypoint"])
+    mount = f"--volume={folder}:/etc/watchtower:ro"
+    daemon.command = (*inside, mount, container, *settings["Entrypoint"])
     daemon.arguments, daemon.env = settings["Cmd"], {}
     output(*daemon.command, "--version")
     untouched = files_of(root)
@@ -94,7 +90,7 @@ def test_a_fraud_is_disproved_from_inside_the_image(
         process.send_signal(signal.SIGTERM)
     assert daemon.process.wait(30) == 0
     assert subprocess.run(health, capture_output=True).returncode == 1
-    assert (state / "watchtower.db").stat().st_uid == USER
+    assert output(*inside, container, "stat", "-c%u", "/var/lib/watchtower/watchtower.db") == f"{USER}\n"
     assert files_of(root) == untouched
 
 
