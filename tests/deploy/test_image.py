@@ -56,7 +56,9 @@ def image(buildah, tmp_path):
     return "localhost/watchtower"
 
 
-def test_a_fraud_is_disproved_from_inside_the_image(buildah, image, ceremony, receiver, make_daemon):
+def test_a_fraud_is_disproved_from_inside_the_image(
+    buildah, image, ceremony, receiver, make_daemon
+):
     settings = json.loads(output(*buildah, "inspect", "--type=image", image))["Docker"]["config"]
     container = output(*buildah, "from", "--pull-never", image).strip()
     root = output(*buildah, "mount", container).strip()
@@ -90,7 +92,10 @@ def test_a_fraud_is_disproved_from_inside_the_image(buildah, image, ceremony, re
         process.send_signal(signal.SIGTERM)
     assert daemon.process.wait(30) == 0
     assert subprocess.run(health, capture_output=True).returncode == 1
-    assert output(*inside, container, "stat", "-c%u", "/var/lib/watchtower/watchtower.db") == f"{USER}\n"
+    assert (
+        output(*inside, container, "stat", "-c%u", "/var/lib/watchtower/watchtower.db")
+        == f"{USER}\n"
+    )
     assert files_of(root) == untouched
 
 

@@ -12,7 +12,6 @@ from tests.harness.ceremony import Ceremony
 from tests.harness.operator import free_port
 from tests.harness.proxy import error
 from tests.harness.receiver import Receiver
-from watchtower.cli.beacon import beacon_application
 from watchtower.daemon.alerts.kinds import CONDITION_KINDS, Kind
 from watchtower.daemon.report.page import runbooks_page
 from watchtower.protocol.carrier import BLOBS
@@ -72,12 +71,11 @@ def test_the_rules_pass_their_cases_and_each_has_a_case_and_a_runbook(program):
 
 @pytest.mark.native
 def test_a_fraud_pages_through_prometheus_and_alertmanager(
-    program, devnet, proxy, watch, stack, background, tmp_path
+    program, devnet, proxy, beacon, watch, stack, background, tmp_path
 ):
     ceremony = Ceremony.deploy(devnet, carrier=BLOBS)
-    beacon = stack.enter_context(background.serving(beacon_application(devnet.url, devnet.blobs)))
     daemon = watch(
-        ceremony, chain={"beacon": [beacon]}, alerts={"could_not_check_after_seconds": 1}
+        ceremony, chain={"beacon": [beacon.url]}, alerts={"could_not_check_after_seconds": 1}
     )
     pager = Receiver().start(stack, background)
     config = adapted("alertmanager.yml", tmp_path, {"http://127.0.0.1:9000": pager.url})

@@ -7,7 +7,6 @@ import pytest
 from tests.harness import BACKEND
 from tests.harness.ceremony import Ceremony
 from tests.harness.proxy import error, result
-from watchtower.cli.beacon import beacon_application
 from watchtower.daemon.doctor import examine
 from watchtower.daemon.settings.toml import load_config
 from watchtower.protocol.carrier import BLOBS
@@ -99,16 +98,14 @@ def test_the_signer_and_the_heartbeat_are_tried(ceremony, devnet, proxy, receive
 
 
 @pytest.mark.native
-def test_each_beacon_is_asked_for_a_blob(devnet, make_daemon, stack, background):
+def test_each_beacon_is_asked_for_a_blob(devnet, make_daemon, start_beacon):
     ceremony = Ceremony.deploy(devnet, carrier=BLOBS)
     ceremony.publish()
     daemon = make_daemon(ceremony)
     assert "failed: its strings are in blobs" in examined(daemon)["ceremony main"]
-    full, empty = (
-        stack.enter_context(background.serving(beacon_application(devnet.url, blobs)))
-        for blobs in (devnet.blobs, {})
-    )
-    daemon.configure(chain={"beacon": [full, empty, NOWHERE]})
+    full, empty = start_beacon(), start_beacon()
+    empty.forget()
+    daemon.configure(chain={"beacon": [full.url, empty.url, NOWHERE]})
     checks = examined(daemon)
     assert checks["ceremony main"].startswith("ok: bonded contract on bn254 in blobs")
     names = ("beacon1 blobs", "beacon2", "beacon2 blobs", "beacon3")

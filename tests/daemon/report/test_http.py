@@ -29,7 +29,8 @@ def test_rounds_are_paged_and_only_safe_strings_are_served(ceremony, watch, tmp_
     (tmp_path / "string").write_bytes(body)
     verified = run("verify", tmp_path / "string")
     assert (verified.returncode, "commitment" in verified.stderr) == (0, False)
-    assert daemon.get(f"{API}/safe/string?format=ptau&n=2")[1].startswith(b"ptau")
+    halo2 = daemon.get(f"{API}/safe/string?format=halo2&n=7")[1]
+    assert (halo2[:4], len(halo2)) == ((3).to_bytes(4, "little"), 4 + 2 * 8 * 64 + 2 * 128)
 
     for path, status in {
         f"{API}/rounds/4/string": 404,

@@ -64,9 +64,6 @@ class Outbox:
                     running[courier] = tasks.create_task(courier.run())
                 await self._replaced.pause(None)
 
-    async def serve(self, receiver: Receiver) -> None:
-        await self._couriers[receiver.digest].run()
-
     def _file(self, letter: Letter) -> None:
         if letter not in self._letters:
             return

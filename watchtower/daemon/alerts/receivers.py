@@ -10,7 +10,7 @@ from typing import Any, Final, Protocol
 import aiohttp
 
 from watchtower.daemon.alerts.wording import body_of, closes, title_of
-from watchtower.daemon.settings.config import AlertsConfig, Config
+from watchtower.daemon.settings.config import Config
 from watchtower.daemon.store.letters import Alert
 from watchtower.errors import InputError, WatchtowerError
 from watchtower.support.network import describe_failure
@@ -35,20 +35,17 @@ class Receiver(Protocol):
 
 
 def make_receivers(
-    config: Config | AlertsConfig, session: aiohttp.ClientSession, remember: bool = True
+    config: Config, session: aiohttp.ClientSession, remember: bool = True
 ) -> list[Receiver]:
     """With `remember`, Apprise keeps the incidents that it opened in a folder beside the state."""
-    folder = (
-        Path(f"{config.state.path}.apprise") if remember and isinstance(config, Config) else None
-    )
-    alerts = config.alerts if isinstance(config, Config) else config
+    folder = Path(f"{config.state.path}.apprise") if remember else None
     webhooks = [
         _Webhook(f"webhook{number}", url.get_secret_value(), session)
-        for number, url in enumerate(alerts.webhooks, start=1)
+        for number, url in enumerate(config.alerts.webhooks, start=1)
     ]
     services = [
         _Apprise(number, url.get_secret_value(), folder)
-        for number, url in enumerate(alerts.apprise, start=1)
+        for number, url in enumerate(config.alerts.apprise, start=1)
     ]
     return [*webhooks, *services]
 

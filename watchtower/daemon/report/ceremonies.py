@@ -35,7 +35,7 @@ def describe_ceremony(watcher: Watcher) -> Json:
         "verdicts": {standing.value: verdicts[standing] for standing in Standing},
         "safe_round": tally.safe and tally.safe.number,
         "settled_round": tally.span.settled if jury.contract.terms else None,
-        "proof_deadline_seconds": _deadline_seconds(jury),
+        "proof_deadline_seconds": watcher.seconds_left,
         "oldest_fraud_age_seconds": oldest and max(0, time.time() - oldest.detected_at),
         "last_past_proof_detected_at": max(past_proof, default=None),
         "rewards_wei": str(sum(int(each.reward_wei or 0) for each in frauds)),
@@ -79,13 +79,6 @@ def _contract(contract: Contract) -> Json:
         "chunk_size": shape.chunk_size,
         "terms": terms and dataclasses.asdict(terms) | {"bond_wei": str(terms.bond_wei)},
     }
-
-
-def _deadline_seconds(jury: Jury) -> float | None:
-    """Until the earliest round that is not known to be well-formed settles."""
-    doubtful = (each for each in jury.tally.claims if each.standing is not Standing.WELL_FORMED)
-    seconds = next(map(jury.seconds_left, doubtful), None)
-    return seconds and round(seconds, 3)
 
 
 def _fraud(fraud: Fraud) -> Json:
