@@ -145,3 +145,16 @@ def test_proofs_go_to_the_private_endpoint_while_it_works(
     private.go_down()
     ceremony.publish_bad()
     receiver.wait("fraud_disproved", 2)
+
+
+def test_a_remote_signer_is_used_and_missed(ceremony, devnet, start_proxy, receiver, watch):
+    signer, address = start_proxy(devnet), devnet.accounts[3]
+    outage = signer.go_down()
+    daemon = watch(keyed=False, wallet={"signer_url": signer.url, "signer_address": address})
+    assert "HTTP 502" in receiver.wait("signer_unreachable")["message"]
+    ceremony.publish_bad()
+    assert "the signer at" in receiver.wait("challenge_failing")["message"]
+    signer.rules.remove(outage)
+    assert devnet.receipt(receiver.wait("fraud_disproved")["transaction"])["from"] == address
+    receiver.wait("signer_unreachable_recovered")
+    assert daemon.status()["wallet"]["address"].lower() == address

@@ -155,7 +155,7 @@ def _private_key(plaintext: bytes) -> bytes:
 def _require_address(stated: str | None, key: bytes) -> None:
     """The MAC covers neither the cipher nor the IV, so only this shows that they are right."""
     address = Account.from_key(key).address
-    if stated and stated.lower().removeprefix("0x").zfill(40)[-40:] != address[2:].lower():
+    if stated and stated.strip().lower().removeprefix("0x").zfill(40)[-40:] != address[2:].lower():
         raise InputError(
             f"opens as {address}, which is not the address that it states: "
             "it is damaged, or names the wrong cipher"

@@ -11,15 +11,18 @@ from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.verdicts import Standing, earliest_fraud
 from watchtower.chain.records import Block, to_hex
 from watchtower.chain.rpc.errors import ChainError, InsufficientFunds
-from watchtower.chain.sending.nonces import Call, Submission
-from watchtower.chain.sending.posting import proof_call, proof_purpose
-from watchtower.chain.sending.sender import Sender, SpendingCapReached
-from watchtower.daemon.alerts.conditions import CHALLENGE_KINDS, About, Alerts, Kind
+from watchtower.chain.sending.budget import SpendingCapReached
+from watchtower.chain.sending.calls import Call
+from watchtower.chain.sending.nonces import Submission
+from watchtower.chain.sending.proofs import proof_call, proof_gas, proof_purpose
+from watchtower.chain.sending.sender import Sender
+from watchtower.daemon.alerts.conditions import Alerts
+from watchtower.daemon.alerts.kinds import CHALLENGE_KINDS, About, Kind
 from watchtower.daemon.challenge.counters import Meters
+from watchtower.daemon.challenge.credit import CREDIT_HOURS, MOST_ON_CREDIT, Credit
 from watchtower.daemon.challenge.duty import Duty
 from watchtower.daemon.watch.heads import Heads
 from watchtower.daemon.watch.jury import Jury
-from watchtower.daemon.watch.tally import Round
 from watchtower.support.waiting import backoff_seconds
 
 log = structlog.get_logger(__name__)
@@ -32,26 +35,34 @@ _FAILURES_BEFORE_ALERT: Final = 3
 class _Effort:
     """The attempts against one round."""
 
-    target: Round
+    duty: Duty
     failures: int = 0
     retry_at: float = 0
-    judged: Submission | None = None
+    awaited: Submission | None = None
+    """The last that was sent, until its end has been judged."""
 
 
 class Challenger:
     def __init__(
         self, jury: Jury, sender: Sender, alerts: Alerts, meters: Meters, heads: Heads
     ) -> None:
+        self.address = jury.address
+        self.proof_gas = proof_gas(jury.contract)
+        """The gas limit that the next proof is likely to need."""
         self._jury = jury
         self._sender = sender
         self._alerts = alerts
         self._meters = meters
         self._heads = heads
-        self._address = jury.address
+        self._credit = Credit()
         self._efforts: dict[LiveRound, _Effort] = {}
 
+    @property
+    def name(self) -> str:
+        return self._jury.name
+
     def owns(self, purpose: str) -> bool:
-        return self._address in purpose
+        return self.address in purpose
 
     def wants(self, purpose: str, head: Block) -> bool | None:
         """Whether a pending proof is still of use. A tally that is behind has no opinion."""
@@ -59,80 +70,108 @@ class Challenger:
         if not (tally.whole and tally.block and tally.block.number >= head.number - 1):
             return None
         frauds = (each for each in tally.claims if each.standing is Standing.ILL_FORMED)
-        return any(proof_purpose(self._address, each.live) == purpose for each in frauds)
+        return any(proof_purpose(self.address, each.live) == purpose for each in frauds)
+
+    def seconds_left(self, purpose: str) -> float | None:
+        """A proof's deadline. It raises the bid, so it takes a majority's word."""
+        for live, effort in self._efforts.items():
+            if effort.duty.backed and proof_purpose(self.address, live) == purpose:
+                return effort.duty.seconds_left
+        return None
 
     async def act(self, duties: Sequence[Duty]) -> None:
-        known = self._efforts
-        self._efforts = {d.round.live: known.get(d.round.live) or _Effort(d.round) for d in duties}
-        for duty in duties:
-            await self._pursue(duty, self._efforts[duty.round.live])
+        self._efforts = {duty.round.live: self._effort_for(duty) for duty in duties}
+        for effort in self._efforts.values():
+            await self._pursue(effort)
         tally = self._jury.tally
         if tally.whole and not earliest_fraud(tally.claims):
             for kind in CHALLENGE_KINDS:
-                message = f"No round of {self._jury.name} needs a proof any more."
-                self._alerts.end(kind, message, self._address)
+                message = f"No round of {self.name} needs a proof any more."
+                self._alerts.end(kind, message, self.address)
 
-    async def _pursue(self, duty: Duty, effort: _Effort) -> None:
-        target = effort.target = duty.round
+    def _effort_for(self, duty: Duty) -> _Effort:
+        effort = self._efforts.get(duty.round.live) or _Effort(duty)
+        if not set(duty.witnesses) <= set(effort.duty.witnesses):
+            effort.retry_at = 0  # what failed on the word of fewer may work now
+        effort.duty = duty
+        return effort
+
+    async def _pursue(self, effort: _Effort) -> None:
+        duty, target = effort.duty, effort.duty.round
         if target.proof is None:
             return
-        call = proof_call(self._address, target.live, target.proof)
-        call = replace(
-            call, data=self._jury.contract.kind.encode_proof(target.number, target.proof)
-        )
-
+        call = proof_call(self._jury.contract, target.live, target.proof)
+        if duty.backed:
+            self._credit.forgive(call.purpose)
         if earlier := self._sender.latest(call.purpose):
             if earlier.ended_block is None:
-                self._watch_pending(target, earlier)
+                self._watch_pending(duty, earlier)
                 return
             if earlier.ended_block > duty.seen_at_block and not earlier.settled:
                 return  # its witnesses have yet to reach the block that it was mined in
-            if earlier.receipt and not earlier.receipt.succeeded:
+            if earlier.ran_out_of_gas:
                 call = replace(call, least_gas=2 * earlier.gas)
-                if effort.judged is not earlier:
-                    effort.judged = earlier
-                    self._failed(effort, ChainError("the proof was mined, and reverted"))
+            if effort.awaited is earlier:
+                effort.awaited = None
+                self._judge(effort, earlier)
         if time.monotonic() >= effort.retry_at:
-            await self._send(effort, call, first=earlier is None)
+            try:
+                await self._send(effort, call, first=earlier is None)
+            except ChainError as error:
+                self._failed(effort, error)
+
+    def _judge(self, effort: _Effort, ended: Submission) -> None:
+        """The round is live, though a proof against it has had its turn."""
+        if ended.receipt is None:
+            self._failed(effort, ChainError("its nonce is used, and no receipt says by what"))
+        elif ended.ran_out_of_gas:
+            self._failed(effort, ChainError(f"it ran out of its {ended.gas:,} gas"))
+        elif not ended.receipt.succeeded:
+            self._failed(effort, ChainError("it was mined, and reverted"))
+            # A cheat who wins a race and posts the round again must gain no time by it.
+            effort.retry_at = 0
 
     async def _send(self, effort: _Effort, call: Call, first: bool) -> None:
-        try:
-            submission = await self._sender.send(call)
-        except ChainError as error:
-            self._failed(effort, error)
-            return
-        sent_at = time.time()
-        log.info(
-            "proof_sent",
-            ceremony=self._jury.name,
-            round=effort.target.number,
-            transaction=to_hex(submission.attempts[-1].hash),
-        )
-        if first and (posted_at := effort.target.posted_at):
-            self._meters.proof_seconds.labels(self._jury.name).observe(max(0, sent_at - posted_at))
+        duty = effort.duty
+        on_credit = not (duty.backed or set(duty.witnesses) >= set(self._sender.pool.counted))
+        if on_credit and not self._credit.allows(duty.witnesses):
+            raise ChainError(
+                f"only {' and '.join(node.label for node in duty.witnesses)} shows the round, and "
+                f"{MOST_ON_CREDIT} proofs were wasted on its word in the last {CREDIT_HOURS} hours"
+            )
+        submission = effort.awaited = await self._sender.send(call, duty.witnesses)
+        if on_credit:
+            self._credit.charge(submission, duty.witnesses)
+        else:
+            self.proof_gas = submission.gas
+        transaction = to_hex(submission.attempts[-1].hash)
+        log.info("proof_sent", ceremony=self.name, round=duty.round.number, transaction=transaction)
+        if first and (posted_at := duty.round.posted_at):
+            self._meters.proof_seconds.labels(self.name).observe(max(0, time.time() - posted_at))
 
     def _failed(self, effort: _Effort, error: ChainError) -> None:
         effort.failures += 1
         effort.retry_at = time.monotonic() + backoff_seconds(effort.failures, first=0.2, longest=15)
-        name, number = self._jury.name, effort.target.number
-        log.warning("challenge_failed", ceremony=name, round=number, cause=str(error))
-        self._meters.challenges.labels(name, "failed").inc()
+        number = effort.duty.round.number
+        log.warning("challenge_failed", ceremony=self.name, round=number, cause=str(error))
+        self._meters.challenges.labels(self.name, "failed").inc()
         certain = isinstance(error, InsufficientFunds | SpendingCapReached)
         if certain or effort.failures >= _FAILURES_BEFORE_ALERT:
-            message = f"The proof against round {number} of {name} is failing: {error}."
-            self._alert(Kind.CHALLENGE_FAILING, effort.target, message, None)
+            message = f"The proof against round {number} of {self.name} is failing: {error}."
+            self._alert(Kind.CHALLENGE_FAILING, effort.duty, message, None)
 
-    def _watch_pending(self, target: Round, submission: Submission) -> None:
-        seconds = time.time() - submission.created_at
+    def _watch_pending(self, duty: Duty, submission: Submission) -> None:
+        seconds = self._sender.pending_seconds(submission)
         if submission.trouble or seconds >= self._heads.config.alerts.stuck_after_seconds:
             causes = [submission.trouble, self._sender.refusal(submission)]
             message = (
-                f"The proof against round {target.number} of {self._jury.name} is not mined after "
+                f"The proof against round {duty.round.number} of {self.name} is not mined after "
                 f"{seconds:.0f} s{''.join(f'; {cause}' for cause in causes if cause)}. "
                 "It is still being broadcast."
             )
-            self._alert(Kind.CHALLENGE_STUCK, target, message, submission.attempts[-1].hash)
+            self._alert(Kind.CHALLENGE_STUCK, duty, message, submission.attempts[-1].hash)
 
-    def _alert(self, kind: Kind, target: Round, message: str, transaction: bytes | None) -> None:
-        about = About(self._jury.name, target.number, target.fault, transaction)
-        self._alerts.begin(kind, message, about, self._address)
+    def _alert(self, kind: Kind, duty: Duty, message: str, transaction: bytes | None) -> None:
+        target = duty.round
+        about = About(self.name, target.number, target.fault, transaction, target.commitment)
+        self._alerts.begin(kind, message, about, self.address)

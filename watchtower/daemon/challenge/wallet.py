@@ -1,36 +1,31 @@
-"""Keeps the sender moving, and an eye on the balance."""
+"""Keeps the sender moving, and warns before the next proof would find it unable to pay or sign."""
 
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Final
+from typing import Final, Self
 
 import structlog
 from eth_typing import ChecksumAddress
 
-from watchtower.chain.records import to_hex
+from watchtower.chain.records import Block, to_hex
 from watchtower.chain.rpc.errors import NoMajority
-from watchtower.chain.rpc.node import Node
 from watchtower.chain.rpc.pool import Pool
 from watchtower.chain.sending.fees import format_ether, market_fees
 from watchtower.chain.sending.nonces import Submission
-from watchtower.chain.sending.posting import PROOF_GAS_LIMIT
 from watchtower.chain.sending.readings import Quote, read_quote
 from watchtower.chain.sending.sender import Sender
-from watchtower.daemon.alerts.conditions import Alerts, Kind
+from watchtower.chain.sending.signers import SignerError
+from watchtower.daemon.alerts.conditions import Alerts
+from watchtower.daemon.alerts.kinds import About, Kind
 from watchtower.daemon.challenge.challenger import Challenger
 from watchtower.daemon.challenge.counters import Meters
 from watchtower.daemon.watch.heads import Heads
 
 log = structlog.get_logger(__name__)
 
-_POLLS_BETWEEN_BALANCES: Final = 30
-
-
-async def proof_price_wei(node: Node) -> int:
-    """What the account must hold to send one proof at the going price."""
-    base_fee_wei = (await node.block()).base_fee_wei
-    return PROOF_GAS_LIMIT * max(1, (base_fee_wei or 0) + await node.gas_price_wei())
+_POLLS_BETWEEN_INSPECTIONS: Final = 30
+_SIGNER_FAILURES_BEFORE_ALERT: Final = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +35,7 @@ class Funds:
     """What the account must hold to send one proof at the going price."""
 
     @classmethod
-    def of(cls, quote: Quote, proof_gas: int) -> "Funds":
+    def of(cls, quote: Quote, proof_gas: int) -> Self:
         """Of two medians, the gloomier: only a majority can reassure."""
         if quote.balance_wei is None:
             raise NoMajority("too few endpoints gave the account's balance")
@@ -60,46 +55,93 @@ class Wallet:
         self, sender: Sender, heads: Heads, alerts: Alerts, meters: Meters, min_proofs: int
     ) -> None:
         self.sender = sender
+        self.min_proofs = min_proofs
         self.balance_wei: int | None = None
         self.proofs_affordable: int | None = None
         self._heads = heads
         self._alerts = alerts
         self._meters = meters
-        self._min_proofs = min_proofs
-        self._balance_due = 0.0
+        self._challengers: Sequence[Challenger] = ()
+        self._inspect_at = 0.0
+        self._signer_failures = 0
+        sender.wanted, sender.seconds_left = self._wanted, self._seconds_left
         sender.on_settled = self._settled
 
     def serve(self, challengers: Sequence[Challenger]) -> None:
-        """Let each challenger say which of its pending proofs are still wanted."""
-        self.sender.wanted = lambda purpose, head: next(
-            (each.wants(purpose, head) for each in challengers if each.owns(purpose)), None
-        )
+        """Each has a share of the daily cap, and the say over its own pending proofs."""
+        self._challengers, self._inspect_at = challengers, 0
+        self.sender.sharers = [each.address for each in challengers]
 
     async def step(self) -> None:
         await self.sender.advance()
         await self.inspect()
 
     async def inspect(self) -> None:
-        if time.monotonic() >= self._balance_due:
-            await self._read_balance()
+        """It waits for slow endpoints and for the signer, so it has a loop of its own."""
+        if time.monotonic() < self._inspect_at:
+            return
+        self._inspect_at = time.monotonic() + _POLLS_BETWEEN_INSPECTIONS * self._heads.poll_seconds
+        await self._check_signer()
+        quote = await self.sender.quote(patient=True)
+        for each in self._challengers:
+            self._check_cap(each, Funds.of(quote, each.proof_gas).proof_wei)
+        if self._challengers:
+            self._check_balance(Funds.of(quote, max(each.proof_gas for each in self._challengers)))
 
-    async def _read_balance(self) -> None:
-        pool, address = self.sender.pool, self.sender.address
-        self.balance_wei = await pool.ask(lambda node: node.balance_wei(address))
-        price_wei = await pool.ask(proof_price_wei)
-        self.proofs_affordable = self.balance_wei // price_wei
-        self._balance_due = time.monotonic() + _POLLS_BETWEEN_BALANCES * self._heads.poll_seconds
+    async def _check_signer(self) -> None:
+        signer = self.sender.signer
+        try:
+            await signer.check(self.sender.pool.chain_id)
+        except SignerError as error:
+            self._signer_failures += 1
+            if self._signer_failures < _SIGNER_FAILURES_BEFORE_ALERT:
+                self._inspect_at = 0
+            else:
+                message = f"No proof can be signed for {signer.address}: {error}."
+                self._alerts.begin(Kind.SIGNER_UNREACHABLE, message, subject=signer.address)
+        else:
+            self._signer_failures = 0
+            message = f"Proofs can be signed again, by {signer.label}."
+            self._alerts.end(Kind.SIGNER_UNREACHABLE, message, signer.address)
+
+    def _check_cap(self, challenger: Challenger, proof_wei: int) -> None:
+        budget, address = self.sender.budget, challenger.address
+        if (left_wei := budget.left_wei(address)) is None:
+            return
+        spent_wei = budget.ledger.spent_wei(address)
         message = (
-            f"{address} holds {format_ether(self.balance_wei)}, which pays for "
-            f"{self.proofs_affordable:,} proofs at up to {format_ether(price_wei)} each."
+            f"Proofs on {challenger.name} have cost {format_ether(spent_wei)} in 24 hours, and the "
+            f"daily cap leaves it {format_ether(max(left_wei, 0))}. "
+            f"A proof needs up to {format_ether(proof_wei)}."
         )
-        if self.proofs_affordable < self._min_proofs:
+        if left_wei < max(spent_wei, proof_wei):
+            self._alerts.begin(Kind.DAILY_CAP_LOW, message, About(challenger.name), address)
+        elif left_wei >= 2 * max(spent_wei, proof_wei) or not spent_wei:
+            self._alerts.end(Kind.DAILY_CAP_LOW, message, address)
+
+    def _check_balance(self, funds: Funds) -> None:
+        address = self.sender.address
+        self.balance_wei, self.proofs_affordable = funds.balance_wei, funds.proofs
+        message = (
+            f"{address} holds {format_ether(funds.balance_wei)}, which pays for "
+            f"{funds.proofs:,} proofs at up to {format_ether(funds.proof_wei)} each."
+        )
+        if funds.proofs < self.min_proofs:
             self._alerts.begin(Kind.BALANCE_LOW, message, subject=address)
         else:
             self._alerts.end(Kind.BALANCE_LOW, message, address)
 
+    def _owner(self, purpose: str) -> Challenger | None:
+        return next((each for each in self._challengers if each.owns(purpose)), None)
+
+    def _wanted(self, purpose: str, head: Block) -> bool | None:
+        return owner.wants(purpose, head) if (owner := self._owner(purpose)) else None
+
+    def _seconds_left(self, purpose: str) -> float | None:
+        return owner.seconds_left(purpose) if (owner := self._owner(purpose)) else None
+
     def _settled(self, submission: Submission) -> None:
-        self._balance_due = 0
+        self._inspect_at = 0
         if (receipt := submission.receipt) is None:
             log.warning("nonce_used_elsewhere", nonce=submission.nonce)
             return
