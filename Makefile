@@ -9,7 +9,7 @@ HAS_NATIVE := $(BIN)/python -c 'import watchtower.curve._native' 2>/dev/null
 # Many tests wait on other processes, so more of them than there are cores run at once.
 PYTEST := $(BIN)/pytest -n $(shell echo $$(( $$(getconf _NPROCESSORS_ONLN) + 1 ))) --maxprocesses 8 --dist worksteal
 
-.PHONY: setup demo test lint contract soak test-geth test-install dist test-dist test-image test-provers bench constraints clean
+.PHONY: setup demo test lint contract soak test-geth test-install dist test-dist test-image test-provers prove bench constraints clean
 
 setup: $(VENV)/.installed node_modules/.installed
 
@@ -33,6 +33,8 @@ demo: setup
 
 test: setup
 	@if $(HAS_NATIVE); then cargo test --quiet --locked --manifest-path native/Cargo.toml; fi
+# The tests start the command hundreds of times, and some machines never cache bytecode by themselves.
+	$(BIN)/python -m compileall -q watchtower
 	$(PYTEST)
 
 lint: setup
@@ -50,7 +52,7 @@ contract: node_modules/.installed
 	node contracts/build.mjs
 
 soak: setup
-	$(BIN)/pytest -m soak tests/daemon/test_chaos.py
+	$(BIN)/pytest -m soak tests/daemon/test_chaos.py tests/contract/bonded/test_model.py
 
 $(GETH):
 	GOBIN=$(CURDIR)/$(@D) go install github.com/ethereum/go-ethereum/cmd/geth@$(GETH_VERSION)
@@ -73,6 +75,9 @@ test-image: dist
 
 test-provers: setup
 	$(BIN)/pytest -m provers tests/provers
+
+prove: node_modules/.installed
+	$(PYTHON) contracts/prove.py
 
 bench: setup
 	$(BIN)/python -m benchmarks

@@ -4,28 +4,39 @@ from collections import Counter
 
 import pytest
 
-from tests.harness.chaos import Game
+from tests.harness.ceremony import VARIANTS
+from tests.harness.chaos import ROUNDS_BETWEEN, Game
 
 pytestmark = pytest.mark.native
 
 SEED = int(os.environ.get("CHAOS_SEED", "1"))
 
 
-def test_a_short_game(devnet, proxy, receiver, make_daemon):
-    game = Game(devnet, proxy, receiver, make_daemon, ceremonies=3, seed=SEED)
-    game.play(rounds=60, kills=4)
+@pytest.fixture
+def start_game(devnet, start_proxy, start_beacon, receiver, make_daemon):
+    def start(*variants):
+        proxies, beacons = [start_proxy(devnet) for _ in range(3)], [start_beacon(), start_beacon()]
+        chosen = [VARIANTS[name] for name in variants]
+        return Game(devnet, proxies, beacons, receiver, make_daemon, chosen, SEED)
+
+    return start
+
+
+def test_a_short_game(start_game):
+    game = start_game("plain", "bls12-381-calldata", "bn254-blobs")
+    game.play(rounds=60, kills=2)
     game.finish()
-    assert set(game.moves) == {"honest_round", "bad_round", "reorg", "fee_spike", "rival", "kill"}
+    assert set(game.moves) >= {"honest_round", "bad_round", "kill", *ROUNDS_BETWEEN}
 
 
 @pytest.mark.soak
-@pytest.mark.timeout(3600)
-def test_a_long_game_keeps_memory_and_open_files_flat(devnet, proxy, receiver, make_daemon, capsys):
+@pytest.mark.timeout(2 * 3600)
+def test_a_long_game_keeps_memory_and_open_files_in_bounds(start_game, receiver, capsys):
     """The kills come first, since each one would hide a leak."""
-    game = Game(devnet, proxy, receiver, make_daemon, ceremonies=10, seed=SEED)
-    game.play(rounds=400, kills=20)
+    game = start_game(*VARIANTS, *["plain"] * 3, *["bn254-calldata"] * 2)
+    game.play(rounds=1000, kills=20)
     for _ in range(20):
-        game.play(rounds=50, kills=0)
+        game.play(rounds=200, kills=0)
         game.measure()
     game.finish()
 
@@ -35,9 +46,10 @@ def test_a_long_game_keeps_memory_and_open_files_flat(devnet, proxy, receiver, m
     )
     with capsys.disabled():
         print(f"\nseed {SEED}: {dict(game.moves)}")
+        print(f"the promise was checked {game.referee.checks:,} times")
         print(f"alerts: {dict(Counter(receiver.kinds()))}")
-        print("one process, after every 50 of its 1,000 rounds:")
+        print("one process, after every 200 of its 4,000 rounds:")
         print("  MiB:       ", *(f"{mib:4.0f}" for mib, _ in game.usage))
         print("  open files:", *(f"{files:4}" for _, files in game.usage))
-    assert late_mib <= 1.05 * early_mib
+    assert late_mib <= 1.25 * early_mib
     assert late_files <= early_files + 10

@@ -1,4 +1,5 @@
 import json
+import time
 
 from aiohttp import web
 
@@ -14,6 +15,8 @@ class Beacon:
         self.refusal = None
         """A status and a message, in place of the blobs."""
         self.down = False
+        self.late_until = 0
+        """Until this monotonic time, it has no block."""
         self.requests = []
 
     def start(self, stack, background):
@@ -24,8 +27,8 @@ class Beacon:
             if "/blobs/" not in request.path:
                 return await handler(request)
             self.requests.append(request.query.getall("versioned_hashes", []))
-            if self.refusal:
-                status, message = self.refusal
+            if self.refusal or time.monotonic() < self.late_until:
+                status, message = self.refusal or (404, "Block not found")
                 return web.json_response({"code": status, "message": message}, status=status)
             if (response := await handler(request)).status != 200:
                 return response

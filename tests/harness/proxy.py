@@ -102,7 +102,7 @@ class Proxy:
             async with self._session.post(self.upstream, json=message | {"params": replaced}) as r:
                 return await r.json()
 
-        for rule in list(self.rules):
+        for rule in filter(None, list(self.rules)):
             if (reply := await rule(method, params, forward)) is not None:
                 break
         else:

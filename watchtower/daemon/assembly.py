@@ -123,9 +123,12 @@ class Assembly:
             ).run
         for watcher in self._watchers:
             jobs |= watcher.jobs(pulse)
-        if status.wallet:
-            loop = Loop(lambda: "the wallet", status.wallet.step, lambda: heads.poll_seconds)
+        if wallet := status.wallet:
+            loop = Loop(lambda: "the wallet", wallet.step, lambda: heads.poll_seconds)
             jobs["wallet"] = partial(loop.run, pulse)
+            # These wait for slow endpoints and the signer, which must not delay a replacement.
+            checks = Loop(lambda: "the wallet's checks", wallet.inspect, lambda: heads.poll_seconds)
+            jobs["wallet's checks"] = checks.run
         return jobs
 
     def _watcher(

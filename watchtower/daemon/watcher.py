@@ -40,8 +40,8 @@ class Watcher:
         self.jury = Jury(name, rebuilder, heads, store, saved, self.passes.wake, self._judged)
         account, frauds = sender.address if sender else None, saved.all(Fraud, self.jury.address)
         self.frauds = Frauds(self.jury, store, shared.alerts, shared.meters, account, frauds)
-        self.challenger = sender and Challenger(
-            self.jury, sender, shared.alerts, shared.meters, heads
+        self.challenger = (
+            Challenger(self.jury, sender, shared.alerts, shared.meters, heads) if sender else None
         )
 
     @property

@@ -25,7 +25,7 @@ from watchtower.protocol.string import String
 
 log = structlog.get_logger(__name__)
 
-_LONGEST_LEAD_ROUNDS: Final = 4096
+_LONGEST_LEAD_ROUNDS: Final = 1024
 """How far past the majority's last round one endpoint is followed."""
 _POLLS_OF_DISSENT: Final = 3
 """Honest endpoints differ until each has been polled."""
