@@ -12,7 +12,7 @@ from watchtower.chain.rpc.node import Node
 from watchtower.chain.sending.fees import ETHER, GWEI
 from watchtower.chain.sending.nonces import Submission
 from watchtower.chain.sending.sender import Policy, Sender
-from watchtower.chain.sending.signers import KeySource, Signer, open_signer
+from watchtower.chain.sending.signers import Signer, open_signer
 from watchtower.daemon.alerts.conditions import Alerts
 from watchtower.daemon.alerts.heartbeat import Heartbeat
 from watchtower.daemon.alerts.kinds import CHALLENGE_KINDS, Kind
@@ -159,7 +159,7 @@ class Assembly:
 
 async def assemble(config: Config, stack: contextlib.AsyncExitStack) -> Assembly:
     enter, timeout = stack.enter_async_context, config.chain.request_timeout_seconds
-    signer = await enter(open_signer(key_source(config), timeout))
+    signer = await enter(open_signer(config.wallet.key_source, timeout))
     session = await enter(open_session())
     store, saved = await enter(open_store(config.state.path))
     sources = await enter(contextlib.aclosing(Sources(session, config)))
@@ -168,20 +168,6 @@ async def assemble(config: Config, stack: contextlib.AsyncExitStack) -> Assembly
     assembly = Assembly(config, session, sources, signer, store, saved)
     assembly.apply(config, subjects.ceremonies, saved)
     return assembly
-
-
-def key_source(config: Config) -> KeySource:
-    wallet = config.wallet
-    return KeySource(
-        wallet.keystore,
-        wallet.password_file,
-        wallet.key_file,
-        signer_url=wallet.signer_url.get_secret_value() if wallet.signer_url else None,
-        signer_address=wallet.signer_address,
-        signer_ca_file=wallet.signer_ca_file,
-        signer_cert_file=wallet.signer_cert_file,
-        signer_key_file=wallet.signer_key_file,
-    )
 
 
 def _policy(config: Config, chain_id: int) -> Policy:
