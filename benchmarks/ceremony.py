@@ -10,16 +10,23 @@ from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.ceremony.survey import next_batch
+from watchtower.chain.ceremony.terms import Terms
 from watchtower.chain.records import Receipt
+from watchtower.chain.rpc.beacon import make_beacons
 from watchtower.chain.sending import posting
-from watchtower.chain.sending.sender import Policy, Sender
+from watchtower.chain.sending.budget import Policy
+from watchtower.chain.sending.sender import Sender
+from watchtower.chain.sending.signers import LocalSigner
 from watchtower.cli.anvil import funded_account, running_anvil
+from watchtower.cli.beacon import beacon_application
 from watchtower.cli.connect import connect
 from watchtower.curve import default_backend
 from watchtower.errors import WatchtowerError
 from watchtower.protocol.contribution import contribute, draw_secret
 from watchtower.protocol.string import Shape
 from watchtower.protocol.update import Update
+from watchtower.support.network import open_session
+from watchtower.support.serving import serving
 
 BACKEND: Final = default_backend()
 
@@ -27,14 +34,18 @@ BACKEND: Final = default_backend()
 @dataclass(frozen=True, slots=True)
 class Ceremony:
     url: str
+    beacon_url: str
     sender: Sender
-    contract: Contract
+    rebuilder: Rebuilder
+
+    @property
+    def contract(self) -> Contract:
+        return self.rebuilder.contract
 
     async def contribution(self, wrong_at: tuple[int, int] | None = None) -> Update:
         """A new string on the last live round, perhaps with one wrong element."""
         head = await self.contract.pool.head()
-        last = await self.contract.last_round(head)
-        batch = await next_batch(Rebuilder(History(self.contract), BACKEND), last, head)
+        batch = await next_batch(self.rebuilder, await self.contract.last_round(head), head)
         update = contribute(BACKEND, batch, draw_secret(BACKEND.curve), draw_secret(BACKEND.curve))
         return Update(spoil(update.string, *wrong_at), update.signatures) if wrong_at else update
 
@@ -43,11 +54,19 @@ class Ceremony:
 
 
 @contextlib.asynccontextmanager
-async def local_ceremony(rules: tuple[str, ...], shape: Shape) -> AsyncIterator[Ceremony]:
+async def local_ceremony(
+    rules: tuple[str, ...], shape: Shape, terms: Terms | None = None
+) -> AsyncIterator[Ceremony]:
     with running_anvil(*rules) as url:
-        async with connect(url) as pool:
-            sender = Sender(pool, await funded_account(pool), Policy())
-            address = (await posting.deploy(sender, shape)).contract
+        async with (
+            connect(url) as pool,
+            open_session() as session,
+            serving(beacon_application(url), "127.0.0.1:0") as beacon_url,
+        ):
+            sender = Sender(pool, LocalSigner(await funded_account(pool)), Policy())
+            address = (await posting.deploy(sender, shape, terms)).contract
             if address is None:
                 raise WatchtowerError("the deployment made no contract")
-            yield Ceremony(url, sender, await Contract.at(pool, address))
+            history = History(await Contract.at(pool, address))
+            beacons = make_beacons(session, [beacon_url], timeout_seconds=60)
+            yield Ceremony(url, beacon_url, sender, Rebuilder(history, BACKEND, beacons))

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import shutil
 import sqlite3
 from pathlib import Path
@@ -12,6 +13,8 @@ import pytest
 from tests.harness import BACKEND
 from tests.harness.process import cause_of, run
 from watchtower.chain.sending.nonces import Submission
+from watchtower.daemon.store.records import Fraud, Sighting
+from watchtower.daemon.store.sqlite import Database
 from watchtower.daemon.store.write_behind import Saved
 from watchtower.operator.state import open_folder
 from watchtower.protocol.aggregation import validate_batch
@@ -69,3 +72,29 @@ def test_the_daemon_s_database(v1, receiver, make_daemon):
     assert daemon.verdicts() == ["well_formed", "ill_formed"]
     assert [fraud["state"] for fraud in daemon.ceremony()["frauds"]] == ["live", "disproved"]
     assert [each["kind"] for each in daemon.status()["conditions"]] == ["challenge_stuck"]
+
+
+def test_version_1_of_the_database_is_read_unchanged_and_then_migrated(v1, tmp_path):
+    old, new = tmp_path / "old.db", tmp_path / "new.db"
+    with contextlib.closing(sqlite3.connect(old)) as database:
+        database.executescript((v1 / "watchtower.sql").read_text())
+        counts = {
+            table: database.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
+            for (table,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
+        }
+    content, before = old.read_bytes(), Saved.read(old)
+    assert old.read_bytes() == content
+    assert all(each.publication for each in before.all(Sighting))
+
+    def layout(path):
+        with contextlib.closing(Database(path)) as database:
+            database.write([])
+        with contextlib.closing(sqlite3.connect(path)) as database:
+            tables = database.execute("SELECT name, sql FROM sqlite_master WHERE type = 'table'")
+            return {name: re.sub("--.*", "", sql).split() for name, sql in tables}
+
+    assert layout(old) == layout(new)
+    with contextlib.closing(sqlite3.connect(old)) as database:
+        for table, count in counts.items():
+            assert database.execute(f"SELECT count(*) FROM {table}").fetchone() == (count,)
+    assert Saved.read(old).all(Fraud) == before.all(Fraud)

@@ -9,9 +9,10 @@ from functools import partial
 import aiohttp
 
 from watchtower.chain.rpc.node import Node
+from watchtower.chain.sending.budget import Policy
 from watchtower.chain.sending.fees import ETHER, GWEI
 from watchtower.chain.sending.nonces import Submission
-from watchtower.chain.sending.sender import Policy, Sender
+from watchtower.chain.sending.sender import Sender
 from watchtower.chain.sending.signers import Signer, open_signer
 from watchtower.daemon.alerts.conditions import Alerts
 from watchtower.daemon.alerts.heartbeat import Heartbeat

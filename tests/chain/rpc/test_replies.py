@@ -6,7 +6,7 @@ from aiohttp import web
 from tests.harness.proxy import error, result
 from watchtower.chain.rpc import errors
 from watchtower.chain.rpc.pool import open_pool
-from watchtower.chain.sending.nonces import Call
+from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.simulate import Unsendable, gas_limit_for
 
 REPLIES = {

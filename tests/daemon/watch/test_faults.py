@@ -94,3 +94,17 @@ def test_a_replayed_fraud_is_a_new_fraud(ceremony, receiver, watch):
     assert ceremony.count() == 0
     assert len({alert["id"] for alert in receiver.accepted}) == 4
     assert len(daemon.events("round_checked")) == 1
+
+
+@pytest.mark.native
+def test_a_flood_of_large_rounds_holds_up_no_other_ceremony(ceremony, devnet, make_daemon):
+    """The daemon is given the slow backend, so that each of the flood's checks takes seconds."""
+    flooded = Ceremony.deploy(devnet, n=2**13, k=1)
+    for _ in range(4):
+        flooded.publish()
+    daemon = make_daemon(flooded, ceremony)
+    daemon.env["WATCHTOWER_CURVE"] = "py_ecc"
+    daemon.start().await_ready()
+    ceremony.publish_bad(1)
+    eventually(lambda: ceremony.count() == 0, seconds=300)
+    assert len(daemon.events("round_checked", ceremony="main")) < 3

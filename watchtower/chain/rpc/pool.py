@@ -71,6 +71,13 @@ class Pool(Failover[Node]):
         self.expect_chain(chain_id)
         return chain_id
 
+    def write_off_silent(self) -> list[Node]:
+        """Go on without those that owe an answer, for a command that cannot wait for them."""
+        silent = [node for node in self.nodes if node.silent_seconds]
+        for node in silent:
+            node.write_off()
+        return silent
+
     async def canvass(
         self, question: Question[_T], until: Callable[[Answers[_T]], bool] = lambda _: False
     ) -> Answers[_T]:
