@@ -161,10 +161,11 @@ tests:
   - name: WatchtowerFraudPastProof
     interval: 1m
     input_series:
-      - series: 'watchtower_last_fraud_past_proof_timestamp_seconds{job="watchtower",instance="a",ceremony="main"}'
-        values: 0 0 100x9
+      - series: 'watchtower_frauds_past_proof{job="watchtower",instance="a",ceremony="main"}'
+        values: 0 0 1x1500
     alert_rule_test:
       - {eval_time: 1m, alertname: WatchtowerFraudPastProof, exp_alerts: []}
+      - {eval_time: 1443m, alertname: WatchtowerFraudPastProof, exp_alerts: []}
       - eval_time: 2m
         alertname: WatchtowerFraudPastProof
         exp_alerts:

@@ -84,7 +84,7 @@ groups:
           runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerdeadlineapproaching'
 
       - alert: WatchtowerFraudPastProof
-        expr: time() - (watchtower_last_fraud_past_proof_timestamp_seconds > 0) < 86400
+        expr: watchtower_frauds_past_proof > 0 unless watchtower_frauds_past_proof <= watchtower_frauds_past_proof offset 1d
         labels: {severity: critical}
         annotations:
           summary: "An ill-formed round of {{ $labels.ceremony }} can no longer be disproved."

@@ -48,10 +48,6 @@ def test_the_crate_passes_its_tests_on_aarch64(program):
     """Debian's compiler is unpacked into build/, where it cannot shadow the machine's own."""
     packages = "--include=rustc-web,libstd-rust-web-dev:arm64"
     root = bootstrap("rust-aarch64", "--variant=extract", "--architectures=amd64,arm64", packages)
-    for link in root.glob("usr/lib/rustlib/**/*"):
-        if link.is_symlink() and (to := link.readlink()).is_absolute():
-            link.unlink()
-            link.symlink_to(root / to.relative_to("/"))
     prefix = f"CARGO_TARGET_{TARGET.upper().replace('-', '_')}"
     env = os.environ | {
         "RUSTC": str(root / "usr/bin/rustc"),

@@ -6,6 +6,7 @@ import ssl
 from typing import Final
 
 import aiohttp
+from yarl import URL
 
 from watchtower.support.proxies import named_proxies, proxy_for
 from watchtower.support.urls import checked_url as checked_url
@@ -32,8 +33,10 @@ def open_session(timeout: aiohttp.ClientTimeout | None = None) -> aiohttp.Client
     ) -> aiohttp.ClientResponse:
         if proxy := proxy_for(request.url, proxies):
             request.update_proxy(proxy, None, None)
-            if request.url.scheme == "ws":
-                request.url = request.url.with_scheme("http")  # the only scheme a proxy forwards
+            if not request.is_ssl():
+                # The proxy reads this URL, and may know neither `ws` nor an empty path.
+                url = request.url
+                request.url = URL(f"http://{url.raw_authority}{url.raw_path_qs}", encoded=True)
         return await send(request)
 
     return aiohttp.ClientSession(

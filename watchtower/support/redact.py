@@ -15,6 +15,8 @@ _LEAST_PART_LENGTH: Final = 4
 _LEAST_DISTINCT_LENGTH: Final = 16
 """A shorter secret may be an ordinary word, which our own messages have a right to use."""
 _MAX_FOREIGN_LENGTH: Final = 200
+_OUR_ROUTE: Final = "/api/v1/ceremonies/"
+"""In another watchtower's URL, what follows is a name that our own alerts must be able to say."""
 
 
 class _Secrets:
@@ -67,7 +69,7 @@ def hide_url(url: str) -> None:
     user, password = unquote(parts.username or ""), unquote(parts.password or "")
     for part in (
         user,
-        *parts.path.split("/"),
+        *parts.path.partition(_OUR_ROUTE)[0].split("/"),
         *(value or name for name, value in parse_qsl(parts.query, keep_blank_values=True)),
         *(parts.hostname or "").split(".")[:-2],
     ):

@@ -1,12 +1,16 @@
 import asyncio
+import json
 import os
 import socket
 
 import pytest
+from aiohttp import web
+from aiohttp.test_utils import RawTestServer
 
 from tests.harness import BACKEND
 from tests.harness.ceremony import Ceremony
 from tests.harness.proxy import error, result
+from tests.harness.tls import self_signed
 from watchtower.daemon.doctor import examine
 from watchtower.daemon.settings.toml import load_config
 from watchtower.protocol.carrier import BLOBS
@@ -110,3 +114,28 @@ def test_each_beacon_is_asked_for_a_blob(devnet, make_daemon, start_beacon):
     assert checks["ceremony main"].startswith("ok: bonded contract on bn254 in blobs")
     names = ("beacon1 blobs", "beacon2", "beacon2 blobs", "beacon3")
     assert [checks[name].split(":")[0] for name in names] == ["ok", "ok", "failed", "failed"]
+
+
+def test_every_client_takes_the_proxy_and_the_private_authority(
+    ceremony, proxy, make_daemon, stack, background, tmp_path
+):
+    """In a process of its own, since aiohttp reads SSL_CERT_FILE when it is imported."""
+    context, certificate = self_signed(tmp_path)
+    server = RawTestServer(lambda _request: asyncio.sleep(0, web.Response()))
+    background.run(server.start_server(ssl=context))
+    stack.callback(lambda: background.run(server.close()))
+    secure = f"127.0.0.1:{server.port}"
+    alerts = {"webhooks": [f"https://{secure}"], "apprise": [f"jsons://{secure}"]}
+    # Nothing listens there, so only the proxy can answer.
+    daemon = make_daemon(ceremony, rpc=[NOWHERE], alerts=alerts)
+    daemon.env |= {"http_proxy": proxy.url, "no_proxy": "", "REQUESTS_CA_BUNDLE": ""}
+
+    def failures():
+        checks = json.loads(daemon.run_once("doctor", "--test-alerts", "--json").stdout)["checks"]
+        return {each["name"]: each["detail"] for each in checks if each["result"] == "failed"}
+
+    refused = failures()
+    assert list(refused) == ["webhook1", "apprise1"], refused
+    assert "certificate is not trusted" in refused["webhook1"]
+    daemon.env["SSL_CERT_FILE"] = str(certificate)
+    assert failures() == {}

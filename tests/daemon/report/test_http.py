@@ -84,7 +84,7 @@ def test_a_settled_round_can_be_asked_for_and_a_deadline_is_shown(devnet, watch)
 
     ceremony.publish()
     ceremony.settle()
-    eventually(lambda: daemon.metric("last_fraud_past_proof_timestamp_seconds"))
+    eventually(lambda: daemon.metric("frauds_past_proof") == 1)
     daemon.await_safe(4)
     assert [daemon.get(f"{API}/rounds/{number}/string")[0] for number in (3, 4)] == [404, 200]
     assert b"past proof" in daemon.get("/")[1]

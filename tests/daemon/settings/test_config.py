@@ -14,6 +14,7 @@ from watchtower.chain.sending.keys import load_key
 from watchtower.daemon.settings.config import FIXED_AT_START, Config, needing_restart
 from watchtower.daemon.settings.toml import load_config
 from watchtower.errors import InputError
+from watchtower.support.redact import redact
 from watchtower.support.serving import parse_listen
 
 ADDRESS = "0x5FbDB2315678afecb367f032d93F642f64180aa3"
@@ -145,6 +146,11 @@ def test_a_string_s_source_is_a_path_or_a_secret_url(load, tmp_path):
     assert (folder, url.get_secret_value()) == (tmp_path / "kept", "https://me:pw@peer/main")
 
 
+def test_another_watchtower_s_url_does_not_hide_the_ceremony_s_name(load):
+    load(LEAST + f'strings = "https://peer/{KEY}/api/v1/ceremonies/a-rather-long-name"')
+    assert redact(f"{KEY} a-rather-long-name") == "[redacted] a-rather-long-name"
+
+
 def test_only_some_changes_need_a_restart(load):
     wanted = load(with_chain("chain_id = 5\npoll_interval_seconds = 9") + '[state]\npath = "a"')
     assert needing_restart(load(LEAST), wanted) == ["chain.chain_id", "state.path"]
@@ -224,6 +230,7 @@ def test_a_damaged_file_loads_or_is_refused(load, at, cut, noise):
         (LEAST + "strings = [1]", "ceremony[1].strings[1]: it should be a path or a URL"),
         (LEAST + '[wallet]\nkey_file = "~nouser/k"', "~nouser is the home of no user"),
         (LEAST + '[wallet]\nkey_file = "${HOME}/k"', "variables are not expanded"),
+        (LEAST + f'[state]\npath = "{"a" * 300}"', "the path is too long"),
         (LEAST + '[state]\npath = "a\\u0000"', "invisible character"),
         (LEAST + '[wallet]\nprivate_rpc = "http://a,http://b"', "takes one URL, and holds 2"),
         (LEAST + f'[http]\nlisten = "a:{"1" * 5000}"', "is not HOST:PORT"),

@@ -86,8 +86,8 @@ class _Apprise:
 
         self.name = f"apprise{number}"
         self.digest = _digest(url)
-        if authorities := os.environ.get("SSL_CERT_FILE"):
-            os.environ.setdefault("REQUESTS_CA_BUNDLE", authorities)  # its client's name for it
+        if os.environ.get("SSL_CERT_FILE") and not os.environ.get("REQUESTS_CA_BUNDLE"):
+            os.environ["REQUESTS_CA_BUNDLE"] = os.environ["SSL_CERT_FILE"]  # its client's name
         if url.lower().startswith("pagerduty:") and "action=" not in url:
             url += "&action=map" if "?" in url else "?action=map"  # or an end would page again
         asset = apprise.AppriseAsset(

@@ -14,7 +14,7 @@ async def examine(config: Config, backend: Backend, test_alerts: bool) -> AsyncI
     state, saved = machine.check_state(config.state.path)
     yield state
     yield await machine.check_listen(config)
-    for check in machine.check_proxies():
+    for check in machine.check_environment():
         yield check
         if check.result is Result.FAILED:
             return

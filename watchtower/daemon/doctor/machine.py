@@ -1,8 +1,9 @@
-"""This machine: the curve's backend, the state's folder, the port and the proxies."""
+"""This machine: the curve's backend, the state's folder, the port and the environment."""
 
 import fcntl
 import os
 import shutil
+import ssl
 import stat
 from collections.abc import Iterator
 from pathlib import Path
@@ -79,7 +80,13 @@ def _is_in_use(state: Path) -> bool:
     return False
 
 
-def check_proxies() -> Iterator[Check]:
+def check_environment() -> Iterator[Check]:
+    if authorities := os.environ.get("SSL_CERT_FILE"):
+        try:
+            ssl.create_default_context(cafile=authorities)
+        except OSError:
+            detail = f"SSL_CERT_FILE is {authorities}, which holds no certificate that can be read"
+            yield Check("certificates", Result.WARNING, detail, "Point it at a PEM file.")
     try:
         for variable, proxy in named_proxies().items():
             yield Check("proxy", Result.OK, f"{variable} is {proxy.host}:{proxy.port}")

@@ -25,7 +25,6 @@ def describe_ceremony(watcher: Watcher) -> Json:
     frauds, oldest = watcher.frauds.all, watcher.frauds.oldest_live
     verdicts = Counter(each.standing for each in tally.rounds)
     verdicts[Standing.CHECKING] += tally.round_count - tally.span.first + 1 - len(tally.rounds)
-    past_proof = (each.detected_at for each in frauds if each.ending is Ending.PAST_PROOF)
     return {
         "name": watcher.name,
         **_contract(jury.contract),
@@ -37,7 +36,7 @@ def describe_ceremony(watcher: Watcher) -> Json:
         "settled_round": tally.span.settled if jury.contract.terms else None,
         "proof_deadline_seconds": watcher.seconds_left,
         "oldest_fraud_age_seconds": oldest and max(0, time.time() - oldest.detected_at),
-        "last_past_proof_detected_at": max(past_proof, default=None),
+        "frauds_past_proof": sum(each.ending is Ending.PAST_PROOF for each in frauds),
         "rewards_wei": str(sum(int(each.reward_wei or 0) for each in frauds)),
         "frauds": [_fraud(each) for each in frauds[-_FRAUDS_SHOWN:][::-1]],
     }

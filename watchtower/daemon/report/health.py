@@ -175,8 +175,8 @@ class Monitor:
         dropped = [witness for jury, witness in witnesses if witness not in jury.counted]
         if dropped or now - follower.answered_at > self._silence_seconds:
             cause = (dropped[0] if dropped else follower).trouble or f"{label}: no answer yet"
-            message = f"{cause}. It no longer counts toward a majority."
-            alerts.begin(Kind.ENDPOINT_UNREACHABLE, message, subject=name)
+            effect = " It no longer counts toward a majority." if dropped else ""
+            alerts.begin(Kind.ENDPOINT_UNREACHABLE, f"{cause}.{effect}", subject=name)
             return  # while its poll hangs, it still has the height of its last answer
         if follower.height < 0:
             return

@@ -62,9 +62,9 @@ _OF_CEREMONY: Final[tuple[_Reading, ...]] = (
         lambda c: c["proof_deadline_seconds"],
     ),
     (
-        "last_fraud_past_proof_timestamp_seconds",
-        "When the last fraud that is now past proof was detected, or 0.",
-        lambda c: c["last_past_proof_detected_at"] or 0,
+        "frauds_past_proof",
+        "Frauds that outlasted their deadline.",
+        lambda c: c["frauds_past_proof"],
     ),
 )
 _OF_BEACON: Final[tuple[_Reading, ...]] = (

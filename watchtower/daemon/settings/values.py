@@ -34,6 +34,10 @@ from watchtower.support.urls import (
 
 _Check = Callable[[str], str]
 
+# In bytes, with room for a folder in front and a suffix behind.
+_LONGEST_PATH: Final = 2048
+_LONGEST_NAME: Final = 240
+
 
 def _folder(info: ValidationInfo) -> Path:
     return Path(info.context["folder"] if info.context else ".")
@@ -42,6 +46,8 @@ def _folder(info: ValidationInfo) -> Path:
 def _expanded(path: Path) -> Path:
     if not str(path).isprintable():
         raise InputError("the path holds an invisible character")
+    if len(bytes(path)) > _LONGEST_PATH or any(len(p.encode()) > _LONGEST_NAME for p in path.parts):
+        raise InputError("the path is too long")
     if "${" in str(path):
         raise InputError("variables are not expanded in a path: write it out")
     try:
