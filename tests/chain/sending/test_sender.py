@@ -252,6 +252,16 @@ async def test_a_near_deadline_raises_the_tip_within_the_ceiling(devnet, proxy, 
     assert bids(proxy)[-1][1] == 12
 
 
+async def test_a_deadline_hurries_what_is_ahead_of_it_too(devnet, make_sender):
+    sender = await make_sender(devnet, replace_after_seconds=0)
+    sender.seconds_left = {"urgent": 60}.get
+    devnet.automine(False)
+    ahead = await sender.send(CALL)
+    await sender.send(replace(CALL, purpose="urgent"))
+    await sender.advance()
+    assert [each.fees.tip_wei // GWEI for each in ahead.attempts] == [1, 16]
+
+
 @pytest.mark.parametrize("cause", ["cancelled", "another waits", "deadline", "relay fails"])
 async def test_a_relay_that_mines_nothing_holds_nothing_back(
     devnet, account, proxies, make_sender, cause

@@ -1,1 +1,7 @@
-"""Getting calls mined: signers, fees and nonces."""
+"""Getting calls mined. Start at `sender`, which joins the rest.
+
+What is sent is in `calls`, `blobs`, `proofs`, `posting` and `bonds`, and who signs it in `signers`,
+`keys`, `keystore` and `wire`. `readings` and `simulate` ask the endpoints, `fees` and `budget` set
+the price, a `bidder` raises it and `broadcast` hands it over. The `tracker` sees what was mined,
+and the `ledger` keeps the records of `nonces`.
+"""

@@ -95,8 +95,7 @@ class Bidder:
         submission, old = self.submission, self.submission.attempts[-1].fees
         call, gas = self._content(cancels)
         quote = await read_quote(self._pool, submission.account, blobs=bool(call.blobs))
-        market = bids.market_fees(quote.after(old.priority_wei))
-        market = bids.hurried(market, None if cancels else now.seconds_left)
+        market = bids.hurried(bids.market_fees(quote.after(old.priority_wei)), now.seconds_left)
         blob_cap_wei = min(market.blob_cap_wei, now.budget.policy.blob_fee_ceiling_wei)
         market = replace(market, blob_cap_wei=max(blob_cap_wei, 2 * old.blob_cap_wei))
         ceiling_wei = now.budget.ceiling_wei(submission, call, gas, market.blob_cap_wei, quote)

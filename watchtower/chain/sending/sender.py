@@ -50,13 +50,12 @@ class Sender:
         *,
         journal: Journal | None = None,
         restored: Iterable[Submission] = (),
-        private: Node | None = None,
     ) -> None:
         self.pool = pool
         self.signer = signer if isinstance(signer, Signer) else LocalSigner(signer)
         self.address = signer.address
         self.policy = policy
-        self.relay = private
+        self.relay: Node | None = None
         self.sharers: Collection[ChecksumAddress] = ()
         """The contracts that each have a share of the daily cap kept for them."""
         self.wanted: Callable[[str, Block], bool | None] = lambda _purpose, _head: None
@@ -129,26 +128,30 @@ class Sender:
             progress = await read_progress(self.pool, self.address)
             await self._ledger.keep_time(progress.timestamp)
             async with self._signing:
-                await self._push(await self._tracker.follow(progress, self.policy), progress)
+                next_nonce = await self._tracker.follow(progress, self.policy)
+                await self._push(progress)
+                nonces = range(next_nonce, max((each.nonce for each in self.open), default=0))
             for submission in await self._tracker.settle(progress.head.number, self.policy):
                 self.on_settled(submission)
+            if self.policy.owns_account:
+                async with self._signing:
+                    await self._fill_gaps(nonces)
 
-    async def _push(self, next_nonce: int, progress: Progress) -> None:
-        pending = {each.nonce: each for each in self._ledger.pending}
-        self._bidders = {each.key: self._bidder(each) for each in pending.values()}
-        for submission in pending.values():
-            purpose = submission.call.purpose
+    async def _push(self, progress: Progress) -> None:
+        self._bidders = {each.key: self._bidder(each) for each in self._ledger.pending}
+        for bidder in list(self._bidders.values()):
+            purpose = bidder.submission.call.purpose
             wanted = False if purpose == _GAP else self.wanted(purpose, progress.head)
-            await self._bidder(submission).push(progress.base_fee_wei, wanted, self._now(purpose))
-        if self.policy.owns_account:
-            for nonce in range(next_nonce, max(pending, default=0)):
-                if nonce not in pending:
-                    filler = self._ledger.draft(nonce, Call(self.address, b"", _GAP), TRANSFER_GAS)
-                    await self._start(filler, await self.quote())
+            await bidder.push(progress.base_fee_wei, wanted, self._now(bidder.submission))
+
+    async def _fill_gaps(self, nonces: range) -> None:
+        for nonce in sorted(set(nonces) - {each.nonce for each in self.open}):
+            filler = self._ledger.draft(nonce, Call(self.address, b"", _GAP), TRANSFER_GAS)
+            await self._start(filler, await self.quote())
 
     async def _start(self, draft: Submission, quote: Quote) -> Submission:
-        bidder, purpose = Bidder(self.pool, self.signer, draft), draft.call.purpose
-        await bidder.start(quote, self._now(purpose), cancels=purpose == _GAP)
+        bidder = Bidder(self.pool, self.signer, draft)
+        await bidder.start(quote, self._now(draft), cancels=draft.call.purpose == _GAP)
         self._bidders[draft.key] = bidder
         return draft
 
@@ -157,5 +160,9 @@ class Sender:
             self._bidders[submission.key] = Bidder(self.pool, self.signer, submission)
         return self._bidders[submission.key]
 
-    def _now(self, purpose: str) -> Circumstances:
-        return Circumstances(self.budget, self.relay, self.seconds_left(purpose))
+    def _now(self, submission: Submission) -> Circumstances:
+        """It shares the deadline of whatever waits behind it."""
+        behind = (each for each in self._ledger.pending if each.nonce > submission.nonce)
+        deadlines = (self.seconds_left(each.call.purpose) for each in (submission, *behind))
+        seconds_left = min((each for each in deadlines if each is not None), default=None)
+        return Circumstances(self.budget, self.relay, seconds_left)
