@@ -7,8 +7,9 @@ from functools import partial
 
 import pytest
 
-from tests.harness import eventually
+from tests.harness import BACKEND, eventually
 from tests.harness.ceremony import Ceremony
+from tests.harness.command import answer, at
 from tests.harness.devnet import Devnet
 from tests.harness.faults import damage
 from tests.harness.operator import Operator, contribute, free_port, inclusion
@@ -18,7 +19,10 @@ from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import GWEI
 from watchtower.chain.sending.sender import AccountBusy
 from watchtower.chain.sending.signers import KeySource, open_signer
+from watchtower.formats.export import export_pieces
 from watchtower.operator.state import open_folder
+from watchtower.protocol.carrier import BLOBS
+from watchtower.protocol.commitment import commit
 
 pytestmark = [pytest.mark.geth, pytest.mark.native]
 
@@ -141,3 +145,27 @@ async def test_a_stranger_s_transaction_with_a_high_cap_is_outbid(frozen, make_s
     first, *_, last = (each.fees for each in submission.attempts)
     assert len(submission.attempts) <= 5
     assert last.tip_wei < 2 * first.tip_wei
+
+
+def test_seed_and_the_operator_post_blobs(devnet, beacon, stack, tmp_path):
+    def sent(account):
+        """How many blobs each of its transactions carried."""
+        blocks = (
+            devnet.rpc("eth_getBlockByNumber", hex(n), True) for n in range(devnet.height() + 1)
+        )
+        mined = (each for block in blocks for each in block["transactions"])
+        own = (each for each in mined if each["from"] == account.address.lower())
+        return [len(each["blobVersionedHashes"]) for each in own]
+
+    seeded = Ceremony.deploy(devnet, 2**15, 1, carrier=BLOBS)
+    string, seeder = seeded.string(), devnet.funded_account()
+    (path := tmp_path / "powers").write_bytes(b"".join(export_pieces(string, {})))
+    assert answer("seed", path, *at(seeded), account=seeder)["round"] == 1
+    assert seeded.commitments() == [commit(BACKEND, string, seeded.shape)]
+    assert sent(seeder) == [4, 4]
+
+    fresh = Ceremony.deploy(devnet, 5000, 1, 4096, carrier=BLOBS)
+    operator = Operator(tmp_path / "operator", fresh, batch_size=1, beacon=beacon.url)
+    contribute(stack.enter_context(operator).start().url, tmp_path / "receipt")
+    operator.wait("update_mined")
+    assert (fresh.count(), sent(operator.account)) == (1, [1, 1])
