@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::lanes::Lanes;
 use crate::lanes::affine::AffineLanes;
 use crate::lanes::batch::Batch;
-use crate::lanes::projective::GroupLaw;
+use crate::lanes::projective::{GroupLaw, ProjectiveLanes};
 
 /// A task takes several windows until it has this many buckets, which then share inversions.
 pub const BUCKETS_PER_TASK: usize = 512;
@@ -71,22 +71,24 @@ pub fn weighted_sum<C: SWCurveConfig, L: Lanes<Scalar = C::BaseField>>(
     let windows_per_task = BUCKETS_PER_TASK
         .div_ceil(scalars.buckets())
         .min(windows.div_ceil(rayon::current_num_threads()));
-    let planes: Vec<_> = scalars
+    let law = GroupLaw::of::<C>();
+    let horner = |terms: &mut dyn Iterator<Item = ProjectiveLanes<L>>, doublings| {
+        let total = terms.reduce(|total, term| law.add(&law.shift(&total, doublings), &term));
+        total.expect("there is at least one window")
+    };
+    let parts: Vec<_> = scalars
         .digits
         .par_chunks(windows_per_task * scalars.rows)
         .with_max_len(1)
-        .map(|digits| bit_planes(rows, digits, scalars.buckets()))
+        .map(|digits| {
+            let planes = bit_planes(rows, digits, scalars.buckets());
+            horner(&mut planes.iter().rev().map(|plane| law.lift(plane)), 1)
+        })
         .collect();
-
-    let law = GroupLaw::of::<C>();
-    let total = planes
-        .iter()
-        .flatten()
-        .rev()
-        .fold(law.lift(&AffineLanes::identity()), |total, plane| {
-            law.add(&law.double(&total), &law.lift(plane))
-        });
-    law.normalize(&total)
+    law.normalize(&horner(
+        &mut parts.into_iter().rev(),
+        windows_per_task * scalars.width,
+    ))
 }
 
 /// Points T_0, T_1, ... such that Σ 2^t·T_t is the sum over a run of windows.

@@ -169,7 +169,7 @@ mod tests {
                 1 => order_three,
                 _ => G1Affine::zero(),
             });
-            let row = AffineLanes::<Portable<Fq>>::pack(&points);
+            let row = AffineLanes::<Portable<Fq, 6>>::pack(&points);
             let mut counts = HashMap::new();
             for pass in throw_all(&[row], &throws, BUCKETS.into()).chunks(BUCKETS.into()) {
                 let outcome = Vec::from_iter(pass.iter().map(|sum| sum.unpack::<g1::Config>()));

@@ -154,7 +154,7 @@ mod tests {
 
     #[test]
     fn sums_are_exact_at_every_window_width() {
-        let portable = engine::portable::engine::<ark_bn254::Bn254>();
+        let portable = engine::portable::engine::<ark_bn254::Bn254, 4>();
         for length in (1..=17).chain((5..=17).map(|exponent| 1 << exponent)) {
             assert_exact(portable.g1, &Vec::from_iter(1..=length));
         }

@@ -11,6 +11,15 @@ from watchtower.curve.definition import Curve
 from watchtower.curve.interface import Backend
 from watchtower.errors import InputError
 
+__all__ = [
+    "BACKEND_VARIABLE",
+    "BLS12_381",
+    "BN254",
+    "CURVES",
+    "available_backends",
+    "default_backend",
+]
+
 BACKEND_VARIABLE: Final = "WATCHTOWER_CURVE"
 CURVES: Final = {curve.name: curve for curve in (BN254, BLS12_381)}
 

@@ -1,7 +1,7 @@
 //! Limbs on AVX2: eight of under 30 bits to a vector, multiplied four at a time.
 //!
 //! [`Avx2`] is private and leaves this module only inside the engine that [`detect`] returns, so
-//! its methods run only on a CPU that has the instructions. That is the ground for all `unsafe` here.
+//! its methods run only on a CPU that has the instructions. All `unsafe` here rests on that.
 
 #![allow(unsafe_code)]
 
@@ -11,8 +11,8 @@ use std::hint::black_box;
 
 use bytemuck::must_cast;
 
-use super::Engine;
-use super::limbs::{Limbs, Modulus, Vector, unrolled};
+use super::limbs::{Limbs, Modulus, Vector};
+use super::{Engine, unrolled};
 use crate::curve::Curve;
 use crate::lanes::{LANES, Mask};
 use crate::pairing::Pairing;
@@ -33,10 +33,22 @@ fn run<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
+/// An element takes most of the registers, so inlining would only add to the code. The attribute
+/// alone does not stop it on a function that has a target feature.
+#[inline(never)]
+fn out_of_line<R>(work: impl FnOnce() -> R) -> R {
+    Avx2::enable(work)
+}
+
 impl Vector for Avx2 {
     #[inline(always)]
     fn enable<R>(work: impl FnOnce() -> R) -> R {
         unsafe { run(work) }
+    }
+
+    #[inline(always)]
+    fn operate<R>(work: impl FnOnce() -> R) -> R {
+        out_of_line(work)
     }
 
     #[inline(always)]
@@ -252,7 +264,7 @@ const fn broadcast<const N: usize>(limbs: [u64; N]) -> Window<N> {
 
 #[test]
 fn arithmetic_keeps_its_bounds_and_matches_arkworks() {
-    use super::limbs::tests::assert_matches_arkworks;
+    use super::limbs::assert_matches_arkworks;
 
     if !is_x86_feature_detected!("avx2") {
         eprintln!("skipped: this CPU has no AVX2");

@@ -18,6 +18,12 @@ pub trait Vector: Copy + Send + Sync + 'static {
     /// Runs `work` as code compiled for this instruction set.
     fn enable<R>(work: impl FnOnce() -> R) -> R;
 
+    /// The same for one operation of the field, which need not be inlined.
+    #[inline(always)]
+    fn operate<R>(work: impl FnOnce() -> R) -> R {
+        Self::enable(work)
+    }
+
     fn from_lanes(lanes: [u64; LANES]) -> Self;
 
     fn to_lanes(self) -> [u64; LANES];
@@ -136,25 +142,10 @@ pub fn carry<V: Vector, const N: usize>(mut limbs: [V; N], bits: u32) -> [V; N] 
     limbs
 }
 
-/// A loop of at most 14 turns, written out, so that the arrays that it indexes stay in registers.
-macro_rules! unrolled {
-    ($index:ident in 0..$count:expr, $body:block) => {
-        const { assert!($count <= 14) };
-        unrolled!($index, $count, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13)
-    };
-    ($index:ident, $count:expr, $body:block, $($turn:literal)*) => {
-        $(if const { $turn < $count } {
-            let $index: usize = std::convert::identity($turn);
-            $body
-        })*
-    };
-}
-pub(super) use unrolled;
-
 /// Evaluates an expression as code for `V`'s instruction set.
 macro_rules! enabled {
     ($work:expr) => {
-        V::enable(
+        V::operate(
             #[inline(always)]
             || $work,
         )
@@ -172,7 +163,7 @@ impl<V: Vector, F: BaseField, const N: usize, const BITS: u32> Lanes for Limbs<V
     fn pack(values: [F; LANES]) -> Self {
         let lanes: [[u64; N]; LANES] = values.map(|value| split(value.held().as_ref(), BITS));
         let limbs = from_fn(|limb| V::from_lanes(from_fn(|lane| lanes[lane][limb])));
-        enabled!(Self::new(limbs) * Self::constant(&Self::FROM_ARKWORKS))
+        Self::new(limbs) * Self::constant(&Self::FROM_ARKWORKS)
     }
 
     fn unpack(self) -> [F; LANES] {
@@ -291,60 +282,10 @@ impl<V: Vector, F: BaseField, const N: usize, const BITS: u32> Neg for Limbs<V, 
 }
 
 #[cfg(test)]
-pub mod tests {
-    use num_bigint::BigUint;
-
-    use super::*;
-
-    /// Held values on either side of 0, p, 2p and each limb's boundary, and with full limbs.
-    pub fn assert_matches_arkworks<V: Vector, F: BaseField, const N: usize, const BITS: u32>() {
-        let (p, one): (BigUint, _) = (F::MODULUS.into(), BigUint::from(1_u8));
-        let scale = F::from(2).pow([N as u64 * u64::from(BITS)]);
-        let edges: Vec<_> = (0..N as u32)
-            .map(|limb| &one << (limb * BITS))
-            .flat_map(|step| {
-                [
-                    &step - &one,
-                    &p - &step,
-                    &p + &step - &one,
-                    &p + &p - &step,
-                    step,
-                ]
-            })
-            .chain([(&one << F::MODULUS_BIT_SIZE) - &one])
-            .map(|held| {
-                let limbs = split(&held.to_u64_digits(), BITS);
-                (
-                    Limbs::<V, F, N, BITS>::constant(&limbs),
-                    F::from(held) / scale,
-                )
-            })
-            .collect();
-
-        let assert_holds = |actual: Limbs<V, F, N, BITS>, expected: F| {
-            let limbs = actual.0.map(|limb| limb.to_lanes()[0]);
-            assert!(limbs.iter().all(|&limb| limb >> BITS == 0));
-            let held = limbs
-                .iter()
-                .rev()
-                .fold(BigUint::ZERO, |high, &limb| (high << BITS) + limb);
-            assert!(held < &p + &p);
-            assert_eq!(actual.unpack(), [expected; LANES]);
-            assert_eq!(
-                actual.zero_lanes(),
-                Mask::MAX * Mask::from(expected.is_zero())
-            );
-        };
-        for &(a, x) in &edges {
-            assert_holds(Limbs::splat(x), x);
-            assert_holds(-a, -x);
-            assert_holds(a.square(), x.square());
-            for &(b, y) in &edges {
-                assert_holds(a + b, x + y);
-                assert_holds(a - b, x - y);
-                assert_holds(a * b, x * y);
-                assert_holds(Limbs::sum_of_products(a, b, b, b), x * y + y * y);
-            }
-        }
-    }
+pub fn assert_matches_arkworks<V: Vector, F: BaseField, const N: usize, const BITS: u32>() {
+    super::tests::assert_matches_arkworks(
+        BITS as usize,
+        |limbs| Limbs::<V, F, N, BITS>::constant(&limbs),
+        |value| value.0.map(|limb| limb.to_lanes()[0]),
+    );
 }

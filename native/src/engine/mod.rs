@@ -9,6 +9,8 @@ mod limbs;
 pub mod portable;
 #[cfg(target_arch = "x86_64")]
 mod radix;
+#[cfg(test)]
+mod tests;
 
 use std::marker::PhantomData;
 
@@ -22,6 +24,21 @@ use crate::lanes::FqLanes;
 use crate::pairing::Pairing;
 use crate::sums::{self, Coefficients};
 use crate::{fft, membership, multiply};
+
+/// A loop of at most 14 turns, written out, so that the arrays that it indexes stay in registers.
+macro_rules! unrolled {
+    ($index:ident in 0..$count:expr, $body:block) => {
+        const { assert!($count <= 14) };
+        unrolled!($index, $count, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13)
+    };
+    ($index:ident, $count:expr, $body:block, $($turn:literal)*) => {
+        $(if const { $turn < $count } {
+            let $index: usize = std::convert::identity($turn);
+            $body
+        })*
+    };
+}
+use unrolled;
 
 pub struct Engine<C: Curve> {
     pub name: &'static str,
@@ -37,7 +54,7 @@ pub fn bn254() -> Vec<Engine<Bn254>> {
         ifma::detect::<_, 5>(),
         #[cfg(target_arch = "x86_64")]
         avx2::detect::<_, 9, 29>(),
-        Some(portable::engine()),
+        Some(portable::engine::<_, 4>()),
     ];
     engines.into_iter().flatten().collect()
 }
@@ -49,7 +66,7 @@ pub fn bls12_381() -> Vec<Engine<Bls12_381>> {
         ifma::detect::<_, 8>(),
         #[cfg(target_arch = "x86_64")]
         avx2::detect::<_, 14, 28>(),
-        Some(portable::engine()),
+        Some(portable::engine::<_, 6>()),
     ];
     engines.into_iter().flatten().collect()
 }

@@ -96,6 +96,34 @@ impl<L: Lanes> GroupLaw<L> {
         )
     }
 
+    /// 2^`doublings`·point. Several doublings are cheaper in Jacobian coordinates, (x/z², y/z³),
+    /// where they have no exceptional case either, if the identity starts as (1, 1, 0).
+    pub fn shift(&self, point: &ProjectiveLanes<L>, doublings: usize) -> ProjectiveLanes<L> {
+        if doublings < 3 {
+            return (0..doublings).fold(*point, |point, _| self.double(&point));
+        }
+        let (mut x, mut y, mut z) = (point.x * point.z, point.y * point.z.square(), point.z);
+        x.assign(z.zero_lanes(), &self.one);
+        y.assign(z.zero_lanes(), &self.one);
+        L::vectorize(
+            #[inline(always)]
+            || {
+                for _ in 0..doublings {
+                    let (xx, two_yy) = (x.square(), y.square().double());
+                    let (slope, four_xyy) = (xx.double() + xx, x.double() * two_yy);
+                    z = y.double() * z;
+                    x = slope.square() - four_xyy.double();
+                    y = slope * (four_xyy - x) - two_yy.square().double();
+                }
+            },
+        );
+        ProjectiveLanes {
+            x: x * z,
+            y,
+            z: z.square() * z,
+        }
+    }
+
     pub fn add(&self, a: &ProjectiveLanes<L>, b: &ProjectiveLanes<L>) -> ProjectiveLanes<L> {
         L::vectorize(
             #[inline(always)]
@@ -125,8 +153,9 @@ impl<L: Lanes> GroupLaw<L> {
             odd_multiples.push(self.add(&odd_multiples[last], &twice));
         }
         let mut total = odd_multiples[entry(&digits[0])];
-        for digit in &digits[1..] {
-            total = self.double(&total);
+        for run in digits[1..].split_inclusive(|&digit| digit != 0) {
+            total = self.shift(&total, run.len());
+            let digit = &run[run.len() - 1];
             match digit.signum() {
                 1 => total = self.add(&total, &odd_multiples[entry(digit)]),
                 -1 => total = self.add(&total, &odd_multiples[entry(digit)].negated()),

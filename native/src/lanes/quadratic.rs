@@ -41,12 +41,16 @@ impl<F: FqLanes> Lanes for Quadratic<F> {
         from_fn(|lane| Self::Scalar::new(real[lane], imaginary[lane]))
     }
 
-    #[inline(always)]
     fn square(self) -> Self {
-        let Self { real, imaginary } = self;
-        Self::new(
-            (real + imaginary) * (real - imaginary),
-            real.double() * imaginary,
+        F::vectorize(
+            #[inline(always)]
+            || {
+                let Self { real, imaginary } = self;
+                Self::new(
+                    (real + imaginary) * (real - imaginary),
+                    real.double() * imaginary,
+                )
+            },
         )
     }
 
@@ -96,11 +100,15 @@ impl<F: FqLanes> Sub for Quadratic<F> {
 impl<F: FqLanes> Mul for Quadratic<F> {
     type Output = Self;
 
-    #[inline(always)]
     fn mul(self, other: Self) -> Self {
-        Self::new(
-            F::sum_of_products(self.real, other.real, -self.imaginary, other.imaginary),
-            F::sum_of_products(self.real, other.imaginary, self.imaginary, other.real),
+        F::vectorize(
+            #[inline(always)]
+            || {
+                Self::new(
+                    F::sum_of_products(self.real, other.real, -self.imaginary, other.imaginary),
+                    F::sum_of_products(self.real, other.imaginary, self.imaginary, other.real),
+                )
+            },
         )
     }
 }

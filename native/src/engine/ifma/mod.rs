@@ -1,7 +1,7 @@
 //! Limbs on AVX-512 IFMA, which multiplies eight pairs of 52-bit limbs at once.
 //!
 //! [`Ifma`] is private and leaves this module only inside the engine that [`detect`] returns, so
-//! its methods run only on a CPU that has the instructions. That is the ground for all `unsafe` here.
+//! its methods run only on a CPU that has the instructions. All `unsafe` here rests on that.
 
 #![allow(unsafe_code)]
 
@@ -17,8 +17,8 @@ use bytemuck::must_cast;
 #[cfg(test)]
 use model as arch;
 
-use super::Engine;
-use super::limbs::{Limbs, Modulus, Vector, carry, unrolled};
+use super::limbs::{Limbs, Modulus, Vector, carry};
+use super::{Engine, unrolled};
 use crate::curve::Curve;
 use crate::lanes::{LANES, Mask};
 
@@ -174,7 +174,7 @@ fn accumulate(columns: &mut Columns, at: usize, a: Ifma, b: Ifma) {
 
 #[test]
 fn arithmetic_keeps_its_bounds_and_matches_arkworks() {
-    use super::limbs::tests::assert_matches_arkworks;
+    use super::limbs::assert_matches_arkworks;
 
     assert_matches_arkworks::<Ifma, ark_bn254::Fq, 5, BITS>();
     assert_matches_arkworks::<Ifma, ark_bls12_381::Fq, 8, BITS>();
