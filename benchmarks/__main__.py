@@ -10,13 +10,15 @@ from typing import Final
 
 from benchmarks import checker, machine, page
 from benchmarks.contenders import BenchmarkError
+from watchtower.curve import BLS12_381, BN254
 from watchtower.support.logs import configure_logging
 
 SECTIONS: Final = (
-    "check",
-    "portable",
+    "check-bn254",
+    "check-bls12-381",
     "fault",
     "contribution",
+    "lagrange",
     "fallback",
     "libraries",
     "gas",
@@ -29,14 +31,14 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--only", nargs="+", choices=SECTIONS, default=SECTIONS, help="the sections to run"
     )
-    least, most = (n.bit_length() - 1 for n in (checker.SMALL_N, checker.LARGEST_N))
+    least, most = 12, checker.LARGEST_N.bit_length() - 1
     parser.add_argument(
         "--max-log-n",
         type=int,
         choices=range(least, most + 1),
         default=most,
         metavar="E",
-        help="stop check and fault at n = 2^E",
+        help="leave out the checks, contributions and transforms above n = 2^E",
     )
     parser.add_argument("--no-write", action="store_true", help="print, and leave the page alone")
     return parser.parse_args()
@@ -53,10 +55,11 @@ def main() -> int:
     largest_n = 2**arguments.max_log_n
     reports: dict[str, Callable[[], str]] = {
         "machine": machine.report,
-        "check": partial(checker.check, largest_n, None if arguments.no_write else page.PLOT),
-        "portable": checker.portable,
-        "fault": partial(checker.first_fault, largest_n),
-        "contribution": checker.contribution,
+        "check-bn254": partial(checker.check, BN254, largest_n),
+        "check-bls12-381": partial(checker.check, BLS12_381, largest_n),
+        "fault": checker.first_fault,
+        "contribution": partial(checker.contribution, largest_n),
+        "lagrange": partial(checker.lagrange, largest_n),
         "fallback": checker.fallback,
         "libraries": checker.libraries,
         "gas": partial(report_of, "gas"),

@@ -2,118 +2,90 @@
 
 import os
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import product
-from pathlib import Path
 from typing import Final
 
-from benchmarks import plot
 from benchmarks.contenders import (
     FALLBACK,
     ILL_FORMED,
-    OURS,
-    PORTABLE,
+    WELL_FORMED,
+    Contender,
     Measurement,
     Trial,
-    arkworks,
     build_crate,
-    checks,
+    engines,
     gnark,
-    gnark_as_shipped,
-    gnark_without_ifma,
     measure,
+    peers,
     require_soundness,
 )
-from benchmarks.inputs import CONTRIBUTION_SECRET, powers, spoil
+from benchmarks.inputs import outside_subgroup, powers, spoil
 from benchmarks.markdown import duration, megabytes, power_of_two, ratio, table
-from watchtower.curve import default_backend
-from watchtower.protocol.contribution import raise_string
+from watchtower.curve import BLS12_381, BN254, CURVES
+from watchtower.curve.definition import Curve
 
-KS: Final = (1, 64)
 SMALL_N: Final = 2**10
 PAPER_N: Final = 2**15
 LARGEST_N: Final = 2**20
 
-Results = dict[tuple[int, int], list[Measurement]]
-"""Each contender's measurement, by (n, k)."""
+Size = tuple[int, int]
+"""(n, k)"""
+
+Results = dict[Size, dict[Contender, Measurement]]
+
+_CHECKED: Final = {
+    BN254: list(product([SMALL_N, 2**12, PAPER_N, LARGEST_N], [1, 64])),
+    BLS12_381: [(2**12, 64), (PAPER_N, 64), (LARGEST_N, 64)],
+}
+_CONTRIBUTED: Final = {BN254: [(2**12, 64), (PAPER_N, 64)], BLS12_381: _CHECKED[BLS12_381]}
+_TRANSFORMED: Final = [(2**12, 1), (2**16, 1)]
+
+_TIME_FOR_REPEATS_SECONDS: Final = 4
 
 
-def check(largest_n: int, plot_path: Path | None) -> str:
-    contenders = [OURS, PORTABLE, gnark(), arkworks()]
-    names = [contender.name for contender in contenders]
-    require_soundness(contenders)
-    sizes = [SMALL_N << step for step in range((largest_n // SMALL_N).bit_length())]
-    results = {
-        (n, k): measure(checks(contenders, powers(n, k)), _repeats(n))
-        for k, n in product(KS, sizes)
-    }
-    if plot_path:
-        series = {
-            name: {n: results[n, 1][column].median_seconds for n in sizes}
-            for column, name in enumerate(names)
-        }
-        plot.draw(series, plot_path)
-
-    parts = [_times(results, names, k) for k in KS]
-    if largest_n > PAPER_N:
-        parts.append(_growth(results, names, largest_n))
-    parts.append(_memory(results, names, _landmarks(largest_n)))
-    return "\n\n".join(parts)
+def check(curve: Curve, largest_n: int) -> str:
+    require_soundness(curve, [*engines(), *peers(curve)])
+    results = _race(curve, "check", _CHECKED[curve], largest_n, engines(), peers(curve))
+    return f"{_times(curve, results)}\n\n{_memory(results)}"
 
 
-def portable() -> str:
-    contenders = [PORTABLE, gnark_without_ifma()]
-    require_soundness(contenders)
-    rows = []
-    for n, k in product([SMALL_N, PAPER_N], KS):
-        ours, go = _medians(measure(checks(contenders, powers(n, k)), _repeats(n)))
-        rows.append([power_of_two(n), k, duration(ours), duration(go), ratio(ours, go)])
-    return table(["n", "k", *(contender.name for contender in contenders), "ratio"], rows)
-
-
-def first_fault(largest_n: int) -> str:
-    rows = []
-    for n, k in product(_landmarks(largest_n), KS):
-        string = powers(n, k)
-        positions = [(1, 1), (1, n // 2), (1, n)] + [(2, k)] * (k > 1)
-        faulty = [Trial(OURS, "check", spoil(string, *at), ILL_FORMED) for at in positions]
-        clean, *found = _medians(measure(checks([OURS], string) + faulty, _repeats(n)))
-        cells = [f"{duration(seconds)} ({ratio(seconds, clean)})" for seconds in found]
-        rows.append([power_of_two(n), k, duration(clean), *cells] + [""] * (k == 1))
-    return table(["n", "k", "clean check", "P_1", "P_(n/2)", "P_n", "Q_k"], rows)
-
-
-def contribution() -> str:
-    contenders = [OURS, PORTABLE, gnark(), gnark_as_shipped(), arkworks()]
-    rows = []
-    for k in KS:
-        string = powers(PAPER_N, k)
-        raised = raise_string(default_backend(), string, CONTRIBUTION_SECRET)
-        trials = [Trial(c, c.contribute_task, string, raised.g1 + raised.g2) for c in contenders]
-        results = measure(trials, repeats=3)
-        gnark_seconds = results[contenders.index(gnark())].median_seconds
-        rows += [
-            [
-                c.name,
-                k,
-                duration(m.median_seconds),
-                ratio(m.median_seconds, gnark_seconds),
-                megabytes(m.peak_bytes),
-            ]
-            for c, m in zip(contenders, results, strict=True)
-        ]
-    return table(
-        [f"n = {power_of_two(PAPER_N)}", "k", "time", "÷ gnark-crypto", "peak memory"], rows
+def contribution(largest_n: int) -> str:
+    return "\n\n".join(
+        _times(curve, _race(curve, "contribute", sizes, largest_n, engines(), peers(curve)))
+        for curve, sizes in _CONTRIBUTED.items()
     )
 
 
+def lagrange(largest_n: int) -> str:
+    return "\n\n".join(
+        _times(curve, _race(curve, "lagrange", _TRANSFORMED, largest_n, engines(), [gnark()]))
+        for curve in CURVES.values()
+    )
+
+
+def first_fault() -> str:
+    rows, fastest, k = [], engines()[0], 64
+    for curve, n in product(CURVES.values(), [SMALL_N, PAPER_N]):
+        string = powers(curve, n, k)
+        faulty = [spoil(string, *at) for at in [(1, 1), (1, n // 2), (1, n), (2, k)]]
+        faulty += [outside_subgroup(string, n)] if curve == BLS12_381 else []
+        trials = [Trial(fastest, "check", string, WELL_FORMED)]
+        trials += [Trial(fastest, "check", each, ILL_FORMED) for each in faulty]
+        clean, *found = (each.median_seconds for each in measure(trials, _TIME_FOR_REPEATS_SECONDS))
+        cells = [f"{duration(seconds)} ({ratio(seconds, clean)})" for seconds in found]
+        rows.append([f"{curve!r}, {power_of_two(n)}", duration(clean), *[*cells, ""][:5]])
+    faults = ["P_1", "P_(n/2)", "P_n", "Q_k", "P_n outside G1"]
+    return table([f"n, with k = {k}", "clean check", *faults], rows)
+
+
 def fallback() -> str:
-    trials = [trial for k in KS for trial in checks([FALLBACK], powers(SMALL_N, k))]
-    rows = [
-        [power_of_two(SMALL_N), k, duration(result.median_seconds), megabytes(result.peak_bytes)]
-        for k, result in zip(KS, measure(trials, repeats=3), strict=True)
-    ]
-    return table(["n", "k", "py_ecc", "peak memory"], rows)
+    rows = []
+    for curve, k in (BN254, 1), (BN254, 64), (BLS12_381, 1):
+        [result] = measure([Trial(FALLBACK, "check", powers(curve, SMALL_N, k), WELL_FORMED)])
+        figures = duration(result.median_seconds), megabytes(result.peak_bytes)
+        rows.append([repr(curve), power_of_two(SMALL_N), k, *figures])
+    return table(["curve", "n", "k", "py_ecc", "peak memory"], rows)
 
 
 def libraries() -> str:
@@ -124,45 +96,75 @@ def libraries() -> str:
         text=True,
         check=True,
     ).stdout
+    tables = []
+    for block in output.strip().split("\n\n"):
+        (curve, other), *lines = (line.split("\t") for line in block.splitlines())
+        rows = [
+            [
+                name,
+                duration(float(ours)),
+                duration(float(theirs)),
+                ratio(float(ours), float(theirs)),
+            ]
+            for name, ours, theirs in lines
+        ]
+        tables.append(table([curve, "arkworks", other, f"arkworks ÷ {other}"], rows))
+    return "\n\n".join(tables)
+
+
+def _race(
+    curve: Curve,
+    task: str,
+    sizes: Iterable[Size],
+    largest_n: int,
+    ours: Sequence[Contender],
+    theirs: Sequence[Contender],
+) -> Results:
+    """At the largest size, which takes minutes, only the peers that set a ratio so far run."""
+    results: Results = {}
+    contenders = [*ours, *theirs]
+    for n, k in (size for size in sizes if size[0] <= largest_n):
+        if n == LARGEST_N:
+            latest = results[max(results)]
+            contenders = [*ours, *dict.fromkeys(_peer_of(each, latest) for each in ours)]
+        string, expected = powers(curve, n, k), WELL_FORMED if task == "check" else None
+        trials = [Trial(contender, task, string, expected) for contender in contenders]
+        measured = measure(trials, _TIME_FOR_REPEATS_SECONDS)
+        results[n, k] = dict(zip(contenders, measured, strict=True))
+    return results
+
+
+def _peer_of(engine: Contender, results: dict[Contender, Measurement]) -> Contender:
+    """The fastest other implementation, without IFMA if the engine is."""
+    others = [each for each in results if each not in engines()]
+    fair = [each for each in others if engine.uses_ifma or not each.uses_ifma] or others
+    return min(fair, key=lambda each: results[each].median_seconds)
+
+
+def _times(curve: Curve, results: Results) -> str:
+    def cell(contender: Contender, row: dict[Contender, Measurement]) -> str:
+        seconds = row[contender].median_seconds
+        if contender not in engines():
+            return duration(seconds)
+        return (
+            f"{duration(seconds)} ({ratio(seconds, row[_peer_of(contender, row)].median_seconds)})"
+        )
+
+    return _table(repr(curve), results, cell)
+
+
+def _memory(results: Results) -> str:
+    largest_k = max(k for _, k in results)
+    chosen = {size: row for size, row in results.items() if size[1] == largest_k}
+    return _table("peak memory", chosen, lambda each, row: megabytes(row[each].peak_bytes))
+
+
+def _table(
+    title: str, results: Results, cell: Callable[[Contender, dict[Contender, Measurement]], str]
+) -> str:
+    columns = list(results[min(results)])
     rows = [
-        [operation, duration(float(ark)), duration(float(halo)), ratio(float(ark), float(halo))]
-        for operation, ark, halo in (line.split("\t") for line in output.splitlines())
+        [f"n = {power_of_two(n)}, k = {k}", *(cell(c, row) if c in row else "" for c in columns)]
+        for (n, k), row in results.items()
     ]
-    return table(["on one core", "arkworks", "halo2curves", "arkworks ÷ halo2curves"], rows)
-
-
-def _repeats(n: int) -> int:
-    return min(21, max(3, 2**18 // n + 1))
-
-
-def _landmarks(largest_n: int) -> list[int]:
-    return sorted({SMALL_N, min(PAPER_N, largest_n), largest_n})
-
-
-def _medians(measurements: Sequence[Measurement]) -> list[float]:
-    return [measurement.median_seconds for measurement in measurements]
-
-
-def _times(results: Results, names: Sequence[str], k: int) -> str:
-    rows = []
-    for n in (n for n, measured_k in results if measured_k == k):
-        ours, _, go, rust = seconds = _medians(results[n, k])
-        rows.append([power_of_two(n), *map(duration, seconds), ratio(ours, go), ratio(ours, rust)])
-    return table([f"n, with k = {k}", *names, "÷ gnark-crypto", "÷ arkworks"], rows)
-
-
-def _growth(results: Results, names: Sequence[str], largest_n: int) -> str:
-    rows = [
-        [f"k = {k}", *map(ratio, _medians(results[largest_n, k]), _medians(results[PAPER_N, k]))]
-        for k in KS
-    ]
-    span = f"{power_of_two(PAPER_N)} to {power_of_two(largest_n)}"
-    return table([f"growth, {span} (linear is {largest_n // PAPER_N}×)", *names], rows)
-
-
-def _memory(results: Results, names: Sequence[str], sizes: Sequence[int]) -> str:
-    rows = [
-        [f"n = {power_of_two(n)}, k = {k}", *(megabytes(m.peak_bytes) for m in results[n, k])]
-        for n, k in product(sizes, KS)
-    ]
-    return table(["peak memory", *names], rows)
+    return table([title, *(contender.name for contender in columns)], rows)

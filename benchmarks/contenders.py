@@ -1,30 +1,39 @@
 """The programs under comparison: how each is built, and how they are timed in turn.
 
-A contender is a process that reads one request a line, with five fields between tabs: the task
-(`check` or `contribute`), n, a decimal r, an input path and an output path. The input is a
-string's G1 elements followed by its G2 elements. It writes `well-formed`, `ill-formed` or the
-raised string to the output, and prints the seconds that passed between bytes in memory and
-answer in memory.
+A contender is a process, started with the curve's name, that reads one request a line. That has
+five fields between tabs: the task (`check`, `contribute` or `lagrange`), n, a decimal r, an input
+path and an output path. The input is a string's G1 elements followed by its G2 elements. It writes
+`well-formed`, `ill-formed`, the raised string or the elements of the n Lagrange points to the
+output. It prints the seconds that passed between bytes in memory and answer in memory; for
+`lagrange`, between points and points.
 """
 
 import re
 import statistics
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
+from hashlib import sha256
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Final
 
-from benchmarks.inputs import CONTRIBUTION_SECRET, powers, spoil
+from benchmarks.inputs import CONTRIBUTION_SECRET, outside_subgroup, powers, spoil
 from watchtower import String
+from watchtower.curve import BLS12_381
+from watchtower.curve.definition import Curve
+from watchtower.curve.native import engine_names
 
 HERE: Final = Path(__file__).parent
 WELL_FORMED: Final = b"well-formed"
 ILL_FORMED: Final = b"ill-formed"
+
+_IFMA: Final = "avx512ifma"
+_MOST_ROUNDS: Final = 21
 
 
 class BenchmarkError(Exception):
@@ -35,7 +44,7 @@ class BenchmarkError(Exception):
 class Contender:
     name: str
     command: tuple[str, ...]
-    contribute_task: str = "contribute"
+    uses_ifma: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +54,8 @@ class Trial:
     contender: Contender
     task: str
     string: String
-    expected: bytes
+    expected: bytes | None
+    """None if it need only agree with the other contenders' answers."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,9 +66,24 @@ class Measurement:
 
 
 _WORKER: Final = (sys.executable, "-m", "benchmarks.worker")
-OURS: Final = Contender("watchtower", (*_WORKER, "native"))
-PORTABLE: Final = Contender("watchtower, portable", (*_WORKER, "portable"))
-FALLBACK: Final = Contender("watchtower, py_ecc", (*_WORKER, "py_ecc"))
+FALLBACK: Final = Contender("py_ecc", (*_WORKER, "py_ecc"))
+
+
+def engines() -> list[Contender]:
+    """watchtower on each engine that this CPU can run, fastest first."""
+    return [
+        Contender(f"watchtower, {name}", (*_WORKER, name), uses_ifma=name == _IFMA)
+        for name in engine_names()
+    ]
+
+
+def peers(curve: Curve) -> list[Contender]:
+    if curve == BLS12_381:
+        return [gnark(), _crate("blst")]
+    if _IFMA not in engine_names():
+        return [gnark(), _crate("arkworks")]
+    with_ifma = Contender("gnark-crypto, IFMA", (*gnark().command, "-ifma"), uses_ifma=True)
+    return [with_ifma, gnark(), _crate("arkworks")]
 
 
 @cache
@@ -68,19 +93,9 @@ def gnark() -> Contender:
     return Contender("gnark-crypto", (str(program),))
 
 
-def gnark_without_ifma() -> Contender:
-    return Contender("gnark-crypto, no IFMA", (*gnark().command, "-no-ifma"))
-
-
-def gnark_as_shipped() -> Contender:
-    return replace(
-        gnark(), name="gnark-crypto, UpdateMonomialsG1", contribute_task="update-monomials"
-    )
-
-
 @cache
-def arkworks() -> Contender:
-    return Contender("arkworks", (str(build_crate("arkworks")),))
+def _crate(name: str) -> Contender:
+    return Contender(name, (str(build_crate(name)),))
 
 
 def build_crate(name: str) -> Path:
@@ -88,28 +103,32 @@ def build_crate(name: str) -> Path:
     return HERE / name / "target" / "release" / name
 
 
-def measure(trials: Sequence[Trial], repeats: int) -> list[Measurement]:
-    """Give each trial a process, and run them in turn so that any drift falls on all alike."""
+def measure(trials: Sequence[Trial], repeat_seconds: float = 0) -> list[Measurement]:
+    """Give each trial a process, and run them in turn so that any drift falls on all alike.
+
+    Rounds follow one another until `repeat_seconds` have passed.
+    """
     with ExitStack() as stack:
-        sessions = [_Session(trial.contender, stack) for trial in trials]
-        seconds = [
-            [session.run(trial) for session, trial in zip(sessions, trials, strict=True)]
-            for _ in range(repeats)
-        ]
+        sessions = [_Session(trial.contender, trial.string.curve, stack) for trial in trials]
+        deadline, rounds = time.monotonic() + repeat_seconds, list[list[float]]()
+        while not rounds or (time.monotonic() < deadline and len(rounds) < _MOST_ROUNDS):
+            runs = [session.run(trial) for session, trial in zip(sessions, trials, strict=True)]
+            rounds.append([seconds for seconds, _ in runs])
+            if len({run[1] for run, t in zip(runs, trials, strict=True) if t.expected is None}) > 1:
+                raise BenchmarkError(f"the contenders' answers to {trials[0].task} differ")
         return [
             Measurement(statistics.median(samples), session.peak_bytes())
-            for session, samples in zip(sessions, zip(*seconds, strict=True), strict=True)
+            for session, samples in zip(sessions, zip(*rounds, strict=True), strict=True)
         ]
 
 
-def checks(contenders: Sequence[Contender], string: String) -> list[Trial]:
-    return [Trial(contender, "check", string, WELL_FORMED) for contender in contenders]
-
-
-def require_soundness(contenders: Sequence[Contender]) -> None:
+def require_soundness(curve: Curve, contenders: Sequence[Contender]) -> None:
     """A contender that passes a wrong element is not doing the work that is being timed."""
-    spoiled = [spoil(powers(64, 4), *position) for position in [(1, 1), (1, 64), (2, 4)]]
-    measure([Trial(c, "check", string, ILL_FORMED) for c in contenders for string in spoiled], 1)
+    string = powers(curve, 512, 4)
+    spoiled = [spoil(string, *position) for position in [(1, 1), (1, string.n), (2, string.k)]]
+    spoiled += [outside_subgroup(string, 100)] if curve == BLS12_381 else []
+    for each in spoiled:
+        measure([Trial(contender, "check", each, ILL_FORMED) for contender in contenders])
 
 
 def _build(directory: Path, *command: str) -> None:
@@ -122,12 +141,12 @@ def _build(directory: Path, *command: str) -> None:
 class _Session:
     """A running contender, which ends with `stack`."""
 
-    def __init__(self, contender: Contender, stack: ExitStack) -> None:
+    def __init__(self, contender: Contender, curve: Curve, stack: ExitStack) -> None:
         folder = Path(stack.enter_context(TemporaryDirectory()))
         self._input, self._output = folder / "input", folder / "output"
         self._process = stack.enter_context(
             subprocess.Popen(
-                contender.command,
+                (*contender.command, curve.name),
                 cwd=HERE.parent,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -135,9 +154,10 @@ class _Session:
             )
         )
         # Starting up takes a core, so it must be over before any other contender is timed.
-        self.run(Trial(contender, "check", powers(2, 1), WELL_FORMED))
+        self.run(Trial(contender, "check", powers(curve, 2, 1), WELL_FORMED))
 
-    def run(self, trial: Trial) -> float:
+    def run(self, trial: Trial) -> tuple[float, bytes]:
+        """The seconds that it took, and the hash of its answer."""
         requests, replies = self._process.stdin, self._process.stdout
         if requests is None or replies is None:
             raise BenchmarkError(f"{trial.contender.name} has no pipes")
@@ -147,9 +167,10 @@ class _Session:
         reply = replies.readline()
         if not reply:
             raise BenchmarkError(f"{trial.contender.name} stopped during {trial.task}")
-        if self._output.read_bytes() != trial.expected:
+        answer = self._output.read_bytes()
+        if trial.expected not in (None, answer):
             raise BenchmarkError(f"{trial.contender.name} gave a wrong answer to {trial.task}")
-        return float(reply)
+        return float(reply), sha256(answer).digest()
 
     def peak_bytes(self) -> int | None:
         return peak_memory_bytes(self._process.pid)

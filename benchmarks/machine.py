@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.contenders import HERE
 from benchmarks.markdown import table
-from watchtower.curve.native import NativeBackend
+from watchtower.curve.native import engine_names
 
 
 def report() -> str:
@@ -17,12 +17,13 @@ def report() -> str:
         "processor": processor(),
         "memory": f"{memory_bytes / 2**30:.0f} GiB",
         "system": f"{platform.system()} on {platform.machine()}",
-        "watchtower's engine": NativeBackend().engine.name,
+        "watchtower's engines": ", ".join(engine_names()),
         "Python": platform.python_version(),
         "Rust": _tool_version("rustc", "--version"),
         "Go": _tool_version("go", "version"),
         "gnark-crypto": _pinned("gnark/go.mod", r"gnark-crypto v(\S+)"),
         "arkworks": _pinned("arkworks/Cargo.lock", r'"ark-ec"\nversion = "(.+)"'),
+        "blst": _pinned("blst/Cargo.lock", r'"blst"\nversion = "(.+)"'),
         "halo2curves": _pinned("libraries/Cargo.lock", r'"halo2curves"\nversion = "(.+)"'),
     }
     return table(["machine", ""], rows.items())

@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Final
 
 PAGE: Final = Path(__file__).parents[1] / "docs" / "performance.md"
-PLOT: Final = PAGE.with_suffix(".svg")
 
 
 def replace_section(name: str, body: str) -> None:

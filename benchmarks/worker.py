@@ -1,44 +1,63 @@
-"""watchtower as a contender: `python -m benchmarks.worker native|portable|py_ecc`."""
+"""watchtower as a contender: `python -m benchmarks.worker ENGINE|py_ecc CURVE`."""
 
-import os
 import sys
 import time
 from pathlib import Path
+from typing import Final
 
 from watchtower import String
-from watchtower.curve import BACKEND_VARIABLE, default_backend
-from watchtower.curve.bn254 import G1_ELEMENT_BYTES
+from watchtower.curve import BLS12_381, BN254, CURVES
+from watchtower.curve.definition import Curve
 from watchtower.curve.interface import Backend
 from watchtower.protocol.check import check_well_form
 from watchtower.protocol.contribution import raise_string
 
+_GNARK_GENERATORS: Final = {BN254: 5, BLS12_381: 7}
+"""What gnark-crypto derives its roots of unity from."""
 
-def load_backend(name: str) -> Backend:
-    if name == "portable":
-        from watchtower.curve.native import NativeBackend
 
-        return NativeBackend(engine="portable")
-    os.environ[BACKEND_VARIABLE] = name
-    return default_backend()
+def load_backend(name: str, curve: Curve) -> Backend:
+    if name == "py_ecc":
+        from watchtower.curve.reference import ReferenceBackend
+
+        return ReferenceBackend(curve)
+    from watchtower.curve.native import NativeBackend
+
+    return NativeBackend(curve, name)
 
 
 def serve(backend: Backend, task: str, n: str, r: str, source: str, target: str) -> float:
+    curve = backend.curve
     with Path(source).open("rb") as file:
-        g1, g2 = file.read(int(n) * G1_ELEMENT_BYTES), file.read()
+        string = String(file.read(int(n) * curve.element_bytes(1)), file.read(), curve)
+    if task == "lagrange":
+        return lagrange(backend, string, Path(target))
     started = time.perf_counter()
     if task == "check":
-        verdict = check_well_form(backend, String(g1, g2))
+        verdict = check_well_form(backend, string)
         answer = b"well-formed" if verdict.well_formed else b"ill-formed"
     else:
-        raised = raise_string(backend, String(g1, g2), int(r))
+        raised = raise_string(backend, string, int(r))
         answer = raised.g1 + raised.g2
     seconds = time.perf_counter() - started
     Path(target).write_bytes(answer)
     return seconds
 
 
+def lagrange(backend: Backend, string: String, target: Path) -> float:
+    curve, q = backend.curve, backend.curve.group_order
+    generator = curve.compress(curve.g1_generator)
+    powers = backend.g1.decode(generator + string.g1[: -len(generator)])
+    root = pow(_GNARK_GENERATORS[curve], (q - 1) // string.n, q)
+    started = time.perf_counter()
+    points = powers.inverse_fft(root)
+    seconds = time.perf_counter() - started
+    target.write_bytes(points.elements())
+    return seconds
+
+
 def main() -> None:
-    backend = load_backend(sys.argv[1])
+    backend = load_backend(sys.argv[1], CURVES[sys.argv[2]])
     for request in sys.stdin:
         print(serve(backend, *request.rstrip("\n").split("\t")), flush=True)
 

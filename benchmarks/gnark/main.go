@@ -6,19 +6,29 @@ import (
 	"flag"
 	"fmt"
 	"log"
+	"math/big"
 	"os"
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/consensys/gnark-crypto/ecc/bn254/fr"
 )
 
 func main() {
 	flag.Parse()
+	switch name := flag.Arg(0); name {
+	case "bn254":
+		serveAll(newBN254())
+	case "bls12-381":
+		serveAll(newBLS12381())
+	default:
+		log.Fatalf("unknown curve %q", name)
+	}
+}
+
+func serveAll[A, B any](c curve[A, B]) {
 	requests := bufio.NewScanner(os.Stdin)
 	for requests.Scan() {
-		elapsed, err := serve(strings.Split(requests.Text(), "\t"))
+		elapsed, err := serve(c, strings.Split(requests.Text(), "\t"))
 		if err != nil {
 			log.Fatal(err)
 		}
@@ -26,7 +36,7 @@ func main() {
 	}
 }
 
-func serve(request []string) (time.Duration, error) {
+func serve[A, B any](c curve[A, B], request []string) (time.Duration, error) {
 	if len(request) != 5 {
 		return 0, fmt.Errorf("a request has 5 fields, not %d", len(request))
 	}
@@ -35,9 +45,9 @@ func serve(request []string) (time.Duration, error) {
 	if err != nil {
 		return 0, err
 	}
-	var r fr.Element
-	if _, err := r.SetString(request[2]); err != nil {
-		return 0, err
+	r, ok := new(big.Int).SetString(request[2], 10)
+	if !ok {
+		return 0, fmt.Errorf("r is not a decimal number")
 	}
 	input, err := os.ReadFile(inputPath)
 	if err != nil {
@@ -45,20 +55,25 @@ func serve(request []string) (time.Duration, error) {
 	}
 
 	started := time.Now()
-	powers, valid := decode(input, n)
+	g1, validG1 := c.g1.read(input[:n*c.g1.elementBytes])
+	g2, validG2 := c.g2.read(input[n*c.g1.elementBytes:])
 	output := []byte("ill-formed")
 	switch {
-	case !valid:
+	case !validG1 || !validG2:
 	case task == "check":
-		if powers.wellFormed() {
+		if c.sameRatioMany(g1, g2) == nil {
 			output = []byte("well-formed")
 		}
 	case task == "contribute":
-		powers.raiseInParallel(&r)
-		output = powers.encode()
-	case task == "update-monomials":
-		powers.updateMonomials(&r)
-		output = powers.encode()
+		output = append(c.g1.raise(g1[1:], r, c.order), c.g2.raise(g2[1:], r, c.order)...)
+	case task == "lagrange":
+		started = time.Now()
+		points, err := c.toLagrange(g1[:n])
+		elapsed := time.Since(started)
+		if err != nil {
+			return 0, err
+		}
+		return elapsed, os.WriteFile(outputPath, c.g1.write(points), 0o600)
 	default:
 		return 0, fmt.Errorf("unknown task %q", task)
 	}

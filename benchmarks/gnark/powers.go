@@ -4,93 +4,98 @@ import (
 	"math/big"
 	"sync/atomic"
 
-	"github.com/consensys/gnark-crypto/ecc/bn254"
-	"github.com/consensys/gnark-crypto/ecc/bn254/fr"
-	"github.com/consensys/gnark-crypto/ecc/bn254/mpcsetup"
 	"github.com/consensys/gnark-crypto/parallel"
 )
 
-const (
-	g1Bytes = bn254.SizeOfG1AffineCompressed
-	g2Bytes = bn254.SizeOfG2AffineUncompressed
-)
-
-// powers is a string with each group's generator in front, as mpcsetup expects.
-type powers struct {
-	g1 []bn254.G1Affine
-	g2 []bn254.G2Affine
+// curve is what the tasks need from one of gnark-crypto's packages, which share no types.
+type curve[A, B any] struct {
+	order         *big.Int
+	g1            group[A]
+	g2            group[B]
+	sameRatioMany func(slices ...any) error
+	toLagrange    func([]A) ([]A, error)
 }
 
-func decode(input []byte, n int) (powers, bool) {
-	g1, g2 := input[:n*g1Bytes], input[n*g1Bytes:]
-	k := len(g2) / g2Bytes
-	p := powers{make([]bn254.G1Affine, n+1), make([]bn254.G2Affine, k+1)}
-	_, _, p.g1[0], p.g2[0] = bn254.Generators()
+type group[P any] struct {
+	generator    P
+	elementBytes int
+	decode       func(points []P, elements []byte) bool
+	members      func(points []P) bool
+	encode       func(point *P, element []byte)
+	multiply     func(points []P, forEachPower visitor)
+}
 
+// visitor calls visit with each index and its scalar, on every core.
+type visitor func(visit func(i int, power *big.Int))
+
+// read puts the generator in front of the elements' points, as mpcsetup expects.
+func (g group[P]) read(elements []byte) ([]P, bool) {
+	points := make([]P, 1+len(elements)/g.elementBytes)
+	points[0] = g.generator
 	var invalid atomic.Bool
-	parallel.Execute(n, func(start, end int) {
-		if !decompress(p.g1[1+start:1+end], g1[start*g1Bytes:]) {
+	parallel.Execute(len(points)-1, func(start, end int) {
+		if !g.decode(points[1+start:1+end], elements[start*g.elementBytes:end*g.elementBytes]) {
 			invalid.Store(true)
 		}
 	})
-	parallel.Execute(k, func(start, end int) {
-		for j := start; j < end; j++ {
-			if _, err := p.g2[j+1].SetBytes(g2[j*g2Bytes:][:g2Bytes]); err != nil {
-				invalid.Store(true)
-			}
-		}
-	})
-	return p, !invalid.Load()
+	return points, !invalid.Load() && g.members(points[1:])
 }
 
-func (p powers) encode() []byte {
-	n := len(p.g1) - 1
-	output := make([]byte, n*g1Bytes, n*g1Bytes+len(p.g2)*g2Bytes)
-	parallel.Execute(n, func(start, end int) {
+func (g group[P]) write(points []P) []byte {
+	output := make([]byte, len(points)*g.elementBytes)
+	parallel.Execute(len(points), func(start, end int) {
 		for i := start; i < end; i++ {
-			element := p.g1[i+1].X.Bytes()
-			if isOdd(&p.g1[i+1].Y) {
-				element[0] |= signBit
-			}
-			copy(output[i*g1Bytes:], element[:])
+			g.encode(&points[i], output[i*g.elementBytes:][:g.elementBytes])
 		}
 	})
-	for _, point := range p.g2[1:] {
-		output = append(output, point.Marshal()...)
-	}
 	return output
 }
 
-func (p powers) wellFormed() bool {
-	return mpcsetup.SameRatioMany(p.g1, p.g2) == nil
-}
-
-// updateMonomials is mpcsetup's own contribution, which runs on one core.
-func (p powers) updateMonomials(r *fr.Element) {
-	mpcsetup.UpdateMonomialsG1(p.g1, r)
-	mpcsetup.UpdateMonomialsG2(p.g2, r)
-}
-
-// raiseInParallel does the same on every core, and shares the inversions in G1.
-func (p powers) raiseInParallel(r *fr.Element) {
-	products := make([]bn254.G1Jac, len(p.g1))
-	forEachPower(r, len(p.g1), func(i int, power *big.Int) {
-		products[i].FromAffine(&p.g1[i]).ScalarMultiplication(&products[i], power)
+// raise is mpcsetup's UpdateMonomials, which uses one core, spread over all of them.
+func (g group[P]) raise(points []P, r, order *big.Int) []byte {
+	g.multiply(points, func(visit func(int, *big.Int)) {
+		parallel.Execute(len(points), func(start, end int) {
+			power := new(big.Int).Exp(r, big.NewInt(int64(start+1)), order)
+			for i := start; i < end; i++ {
+				visit(i, power)
+				power.Mod(power.Mul(power, r), order)
+			}
+		})
 	})
-	copy(p.g1, bn254.BatchJacobianToAffineG1(products))
-	forEachPower(r, len(p.g2), func(j int, power *big.Int) {
-		p.g2[j].ScalarMultiplication(&p.g2[j], power)
-	})
+	return g.write(points)
 }
 
-func forEachPower(r *fr.Element, count int, visit func(i int, power *big.Int)) {
-	parallel.Execute(count, func(start, end int) {
-		var power fr.Element
-		var integer big.Int
-		power.Exp(*r, big.NewInt(int64(start)))
-		for i := start; i < end; i++ {
-			visit(i, power.BigInt(&integer))
-			power.Mul(&power, r)
+func oneByOne[P any](decode func(point *P, element []byte) bool) func([]P, []byte) bool {
+	return func(points []P, elements []byte) bool {
+		size := len(elements) / len(points)
+		for i := range points {
+			if !decode(&points[i], elements[i*size:][:size]) {
+				return false
+			}
 		}
-	})
+		return true
+	}
+}
+
+type multiplier[P any] interface {
+	*P
+	ScalarMultiplication(*P, *big.Int) *P
+}
+
+func multiplyEach[P any, M multiplier[P]](points []P, forEachPower visitor) {
+	forEachPower(func(i int, power *big.Int) { M(&points[i]).ScalarMultiplication(&points[i], power) })
+}
+
+func sharingInversions[P, J any, M interface {
+	multiplier[J]
+	FromAffine(*P) *J
+}](toAffine func([]J) []P) func([]P, visitor) {
+	return func(points []P, forEachPower visitor) {
+		products := make([]J, len(points))
+		for i := range points {
+			M(&products[i]).FromAffine(&points[i])
+		}
+		multiplyEach[J, M](products, forEachPower)
+		copy(points, toAffine(products))
+	}
 }

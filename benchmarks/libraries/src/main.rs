@@ -1,4 +1,7 @@
-//! Prints `operation, arkworks, halo2curves` as tab-separated lines, in median seconds per call.
+//! Prints a block of tab-separated lines for each curve: `curve, other library`, and then
+//! `operation, arkworks, other library` in median seconds per call.
+
+mod bls12_381;
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};
@@ -42,6 +45,13 @@ fn compare<A, H>(operation: &str, mut ark: impl FnMut() -> A, mut halo: impl FnM
 }
 
 fn main() {
+    bn254();
+    println!();
+    bls12_381::compare_all();
+}
+
+fn bn254() {
+    println!("BN254\thalo2curves");
     let ark_scalars: Vec<_> = (0..MSM_POINTS)
         .map(|i| ark::Fr::from(7).pow([1000 + i]))
         .collect();

@@ -6,20 +6,57 @@ import (
 
 	"github.com/consensys/gnark-crypto/ecc/bn254"
 	"github.com/consensys/gnark-crypto/ecc/bn254/fp"
+	"github.com/consensys/gnark-crypto/ecc/bn254/fr"
+	"github.com/consensys/gnark-crypto/ecc/bn254/kzg"
+	"github.com/consensys/gnark-crypto/ecc/bn254/mpcsetup"
 	"github.com/consensys/gnark-crypto/utils/cpu"
 )
 
 const (
+	g1Bytes    = bn254.SizeOfG1AffineCompressed
 	signBit    = 0x40 // bit 254, within an element's first byte
 	batchSize  = 128
 	windowBits = 4
 )
 
 var (
-	noIFMA       = flag.Bool("no-ifma", false, "take square roots as on a CPU without AVX-512 IFMA")
+	useIFMA      = flag.Bool("ifma", false, "take square roots on AVX-512 IFMA, where the CPU has it")
 	curveB       = fp.NewElement(3)
 	rootExponent = new(big.Int).Rsh(new(big.Int).Add(fp.Modulus(), big.NewInt(1)), 2)
 )
+
+func newBN254() curve[bn254.G1Affine, bn254.G2Affine] {
+	_, _, g1, g2 := bn254.Generators()
+	return curve[bn254.G1Affine, bn254.G2Affine]{
+		order: fr.Modulus(),
+		g1: group[bn254.G1Affine]{
+			generator:    g1,
+			elementBytes: g1Bytes,
+			decode:       decompress,
+			members:      func([]bn254.G1Affine) bool { return true },
+			encode: func(point *bn254.G1Affine, element []byte) {
+				fp.BigEndian.PutElement((*[g1Bytes]byte)(element), point.X)
+				if isOdd(&point.Y) {
+					element[0] |= signBit
+				}
+			},
+			multiply: sharingInversions(bn254.BatchJacobianToAffineG1),
+		},
+		g2: group[bn254.G2Affine]{
+			generator:    g2,
+			elementBytes: bn254.SizeOfG2AffineUncompressed,
+			decode: oneByOne(func(point *bn254.G2Affine, element []byte) bool {
+				_, err := point.SetBytes(element)
+				return err == nil
+			}),
+			members:  func([]bn254.G2Affine) bool { return true }, // SetBytes has tested each
+			encode:   func(point *bn254.G2Affine, element []byte) { copy(element, point.Marshal()) },
+			multiply: multiplyEach[bn254.G2Affine],
+		},
+		sameRatioMany: mpcsetup.SameRatioMany,
+		toLagrange:    kzg.ToLagrangeG1,
+	}
+}
 
 // decompress reads one element for each point, and reports whether all were valid.
 func decompress(points []bn254.G1Affine, elements []byte) bool {
@@ -59,7 +96,7 @@ func decompressBatch(points []bn254.G1Affine, elements []byte) bool {
 // squareRoots raises to (p + 1) / 4. gnark-crypto's own decoder takes roots one at a time, but
 // where fp.Vector multiplies on AVX-512 IFMA, a sliding window over whole vectors is faster.
 func squareRoots(roots, squares fp.Vector) {
-	if *noIFMA || !cpu.SupportAVX512IFMA {
+	if !*useIFMA || !cpu.SupportAVX512IFMA {
 		for i := range roots {
 			roots[i].Sqrt(&squares[i])
 		}
