@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import IO, Final
 
 from watchtower.curve.definition import Curve
-from watchtower.curve.interface import Backend
 from watchtower.errors import InputError
 from watchtower.formats import export, kzg_ceremony
 from watchtower.formats.lookalikes import what_it_is
@@ -61,12 +60,6 @@ def read_prefix(path: Path, curve: Curve, n: int, k: int) -> tuple[String, tuple
                 f"{path} holds a string on {file.curve.name}, and the ceremony is on {curve.name}"
             )
         return file.prefix(n, k), file.warnings
-
-
-@contextlib.contextmanager
-def open_string(path: Path, _backend: Backend) -> Iterator[StringFile]:
-    with open_strings(path) as strings:
-        yield strings[0]
 
 
 def _read(path: Path, file: IO[bytes], spool: IO[bytes]) -> tuple[StringFile, ...]:
