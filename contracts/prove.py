@@ -125,7 +125,7 @@ def search(artifact: dict[str, Any], names: list[str], steps: int) -> tuple[int,
     report = report_of(
         *("halmos", "--contract", "Openings" if names == ["opening"] else "Sequences"),
         *("--forge-build-out", WORK / "out", "--loop", "8", "--solver-timeout-assertion", "0"),
-        *("--early-exit", "--no-status", "--json-output"),
+        *("--solver-timeout-branching", "2s", "--early-exit", "--no-status", "--json-output"),
         CODE=f"0x{artifact['creationCode']}",
         IMMUTABLE_OFFSETS=",".join(map(str, artifact["immutableOffsets"])),
         PROPERTIES=sum(MASKS.get(name, 0) for name in names),
