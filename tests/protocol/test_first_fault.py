@@ -118,7 +118,7 @@ def test_the_public_api_finds_a_fault_and_proves_it(ceremony):
     string = watchtower.String(update.string.g1, update.string.g2)
     proof = watchtower.build_fraud_proof(string, watchtower.check_string(string).fault)
     assert (proof.group, proof.index) == (1, 5)
-    assert ceremony.refusal(abi.encode_proof(1, proof)) is None
+    assert ceremony.refusal(abi.PLAIN.encode_proof(1, proof)) is None
 
 
 @pytest.mark.parametrize(

@@ -17,28 +17,30 @@ from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.records import Block, is_stale, parse_address
 from watchtower.chain.rpc.beacon import make_beacons
 from watchtower.chain.rpc.errors import ChainError
-from watchtower.chain.rpc.node import Node
+from watchtower.chain.rpc.node import SCHEMES, Node
 from watchtower.chain.rpc.pool import DEFAULT_TIMEOUT_SECONDS, Pool, open_pool
 from watchtower.chain.sending.budget import Policy
 from watchtower.chain.sending.fees import ETHER, GWEI
 from watchtower.chain.sending.keys import KEY_VARIABLE
 from watchtower.chain.sending.signers import KeySource, Signer, open_signer
 from watchtower.cli.flags import Sources, Target, Wallet
-from watchtower.cli.output import duration
+from watchtower.cli.output import warn
 from watchtower.curve import default_backend
 from watchtower.errors import InputError
 from watchtower.support.network import open_session
 from watchtower.support.urls import HTTP_SCHEMES, parse_urls
+from watchtower.support.words import duration
 
 _T = TypeVar("_T")
-_RPC_SCHEMES: Final = (*HTTP_SCHEMES, "ws", "wss")
 _STALE_SECONDS: Final = 600
 
 
 @contextlib.asynccontextmanager
 async def connect(*rpc: str) -> AsyncIterator[Pool]:
-    async with open_pool(_urls("--rpc", list(rpc), _RPC_SCHEMES)) as pool:
+    async with open_pool(_urls("--rpc", list(rpc), SCHEMES)) as pool:
         await pool.identify()
+        for node in pool.write_off_silent():
+            warn(f"{node.label} does not answer, and does not count toward a majority")
         yield pool
 
 

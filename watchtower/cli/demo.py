@@ -27,7 +27,7 @@ from watchtower.cli.describe import describe_ceremony, describe_receipts
 from watchtower.cli.drill import forge
 from watchtower.cli.files import describe_verdict
 from watchtower.cli.flags import Sources, Target
-from watchtower.cli.output import count, duration, say
+from watchtower.cli.output import count, say
 from watchtower.curve import CURVES, default_backend
 from watchtower.errors import InputError
 from watchtower.formats.detect import open_strings
@@ -44,6 +44,7 @@ from watchtower.protocol.update import Update
 from watchtower.support.logs import configure_logging
 from watchtower.support.serving import serving
 from watchtower.support.signals import run_until_stopped
+from watchtower.support.words import duration
 
 _N: Final = {"native": 2**12, "py_ecc": 2**4}
 _MOST_N: Final = 2**15

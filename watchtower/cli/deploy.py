@@ -11,11 +11,12 @@ from watchtower.chain.sending.simulate import WouldRevert
 from watchtower.cli.connect import connect, named, open_wallet, to_wei
 from watchtower.cli.describe import describe_ceremony
 from watchtower.cli.flags import Design, Wallet
-from watchtower.cli.output import duration, finish, warn
+from watchtower.cli.output import finish, warn
 from watchtower.curve import CURVES
 from watchtower.errors import InputError
 from watchtower.protocol.carrier import CARRIERS
 from watchtower.protocol.string import Shape
+from watchtower.support.words import duration
 
 _POOL_LIMIT_BYTES: Final = 131_072
 _ENVELOPE_BYTES: Final = 256

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from watchtower.chain.ceremony.terms import Terms
 from watchtower.chain.records import Receipt
 from watchtower.chain.sending.fees import format_ether
-from watchtower.cli.output import count, duration
+from watchtower.cli.output import count
 from watchtower.protocol.string import Shape
+from watchtower.support.words import duration
 
 
 def describe_ceremony(shape: Shape, terms: Terms | None) -> tuple[dict[str, object], list[str]]:

@@ -81,11 +81,3 @@ def progress_bar() -> Progress:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def duration(seconds: float) -> str:
-    """In the largest unit of which there are at least two."""
-    for unit, length in ("day", 86_400), ("hour", 3600), ("minute", 60):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.3g} {unit}s" if seconds < 999 * length else "years"
-    return count(round(seconds), "second")

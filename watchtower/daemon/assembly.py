@@ -23,14 +23,14 @@ from watchtower.daemon.challenge.counters import Meters
 from watchtower.daemon.challenge.wallet import Wallet
 from watchtower.daemon.loops import Job, Loop, Pulse
 from watchtower.daemon.report import systemd
-from watchtower.daemon.report.health import Monitor
+from watchtower.daemon.report.alarms import Alarms
+from watchtower.daemon.report.health import Health
 from watchtower.daemon.report.metrics import Gauges
 from watchtower.daemon.report.status import Status
 from watchtower.daemon.settings.config import CeremonyConfig, Config
 from watchtower.daemon.store.letters import Condition, Letter
 from watchtower.daemon.store.records import Ceremony
 from watchtower.daemon.store.write_behind import Saved, Store, open_store
-from watchtower.daemon.watch.forks import Forks
 from watchtower.daemon.watch.heads import Heads
 from watchtower.daemon.watch.sources import POLLS_BETWEEN_BEACON_PROBES, Sources
 from watchtower.daemon.watch.subjects import settle_subjects
@@ -61,8 +61,8 @@ class Assembly:
             sender = Sender(sources.pool, signer, Policy(), journal=store, restored=restored)
             wallet = Wallet(sender, heads, alerts, meters, config.wallet.min_proofs)
         self.shared = Shared(heads, store, alerts, meters, sender)
-        monitor = Monitor(self.shared, self._watchers, sources, Forks(heads))
-        self.status = Status(self.shared, self._watchers, sources, wallet, monitor, outbox, Pulse())
+        health = Health(heads, self._watchers)
+        self.status = Status(self.shared, self._watchers, sources, wallet, health, outbox, Pulse())
         meters.registry.register(Gauges(self.status.snapshot))
 
     @property
@@ -97,17 +97,17 @@ class Assembly:
     def jobs(self) -> dict[Hashable, Job]:
         """All that should be running, each under a key that lasts as long as the job should."""
         status, heads, pulse = self.status, self.shared.heads, self.status.pulse
-        monitor = status.monitor
+        health = status.health
         jobs: dict[Hashable, Job] = {
             "store": self.shared.store.run,
             "outbox": status.outbox.run,
-            "monitor": monitor.run,
-            "forks": monitor.forks.run,
+            "alarms": Alarms(self.shared, self._watchers, self.sources, health).run,
+            "forks": health.forks.run,
             "heartbeat": Heartbeat(
-                self.session, lambda: self.config.alerts, monitor.why_unready
+                self.session, lambda: self.config.alerts, health.why_unready
             ).run,
             "systemd": partial(
-                systemd.report, pulse, lambda: "; ".join(monitor.why_unready()) or "watching"
+                systemd.report, pulse, lambda: "; ".join(health.why_unready()) or "watching"
             ),
         }
         for node, follower in heads.followers.items():

@@ -9,8 +9,6 @@ import aiohttp
 from yarl import URL
 
 from watchtower.support.proxies import named_proxies, proxy_for
-from watchtower.support.urls import checked_url as checked_url
-from watchtower.support.urls import public_host as public_host
 
 # OpenSSL's codes. Its own text for a wrong name quotes the host.
 _CERTIFICATE_FAULTS: Final = {

@@ -12,8 +12,7 @@ from watchtower.curve.bn254 import BN254
 from watchtower.curve.definition import G1, G2, Curve
 from watchtower.curve.interface import Backend
 from watchtower.errors import InputError
-from watchtower.protocol.carrier import BLOBS, CALLDATA, Carrier
-from watchtower.protocol.carrier import split as split
+from watchtower.protocol.carrier import BLOBS, CALLDATA, Carrier, split
 from watchtower.protocol.commitment import Tree, commit_to_roots
 from watchtower.protocol.fraud import FraudProof
 from watchtower.protocol.string import MAX_N, Shape, is_power_of_two
@@ -296,15 +295,3 @@ def _dynamic(calldata: bytes, argument: int, size: int) -> bytes:
 def _load(calldata: bytes, start: int, size: int) -> bytes:
     """CALLDATACOPY: zeros lie past the end."""
     return calldata[start : start + size].ljust(size, b"\0")
-
-
-# The plain contract's calls by their old names, until their callers take a `Kind`.
-encode_update = PLAIN.encode_update
-encode_proof = PLAIN.encode_proof
-decode_chunk = PLAIN.decode_chunk
-decode_update = PLAIN.decode_update
-is_our_code = PLAIN.is_our_code
-
-
-def encode_deployment(n: int, k: int, chunk_size: int) -> bytes:
-    return PLAIN.encode_deployment(Shape(n, k, chunk_size), None)

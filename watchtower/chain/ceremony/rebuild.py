@@ -15,6 +15,7 @@ from watchtower.chain.rpc.errors import ChainError, CouldNotRebuild
 from watchtower.chain.rpc.node import Node
 from watchtower.curve.definition import G1
 from watchtower.curve.interface import Backend
+from watchtower.protocol.carrier import split
 from watchtower.protocol.string import String
 from watchtower.protocol.update import Update, leads_to
 
@@ -153,7 +154,7 @@ class Rebuilder:
         return leads_to(self.backend, self.contract.domain, vk_pre, update, live.vk)
 
     async def _string_of(self, live: LiveRound, mined: _Mined) -> String:
-        roots = abi.split(mined.call.chunk_roots, abi.WORD_BYTES)
+        roots = split(mined.call.chunk_roots, abi.WORD_BYTES)
         try:
             head = await self.chunks.unload(mined.call.head, mined.blob_hashes, mined.place)
             later = await self.chunks.gather(set(roots), mined.place)

@@ -6,7 +6,7 @@ from typing import Protocol
 from eth_typing import ChecksumAddress
 
 from watchtower.chain.records import Receipt
-from watchtower.chain.sending.calls import Call as Call
+from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import GAS_PER_BLOB, Fees
 
 

@@ -8,8 +8,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Final
 
-from eth_typing import ChecksumAddress
-
 from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.contract import Contract, LiveRound
 from watchtower.chain.ceremony.history import CHUNK_LIFETIME_SECONDS
@@ -22,13 +20,9 @@ from watchtower.chain.sending.fees import format_ether
 from watchtower.chain.sending.nonces import Submission
 from watchtower.chain.sending.sender import Sender
 from watchtower.curve.interface import Backend
-from watchtower.protocol.fraud import FraudProof
 from watchtower.protocol.string import Shape
 from watchtower.protocol.update import Update
 from watchtower.support.waiting import backoff_seconds
-
-PROOF_GAS_LIMIT: Final = 400_000
-"""Above the dearest proof, so that none depends on a node's estimate being right."""
 
 _PATIENCE_SECONDS: Final = 600
 _BLOCK_SECONDS: Final = 12
@@ -42,25 +36,6 @@ class NotMined(ChainError):
 
 class Wasted(NotMined):
     """Another transaction got in first."""
-
-
-def proof_purpose(address: ChecksumAddress, live: LiveRound) -> str:
-    return f"disprove {address} round {live.number} {to_hex(live.commitment)}"
-
-
-def proof_call(address: ChecksumAddress, live: LiveRound, proof: FraudProof) -> Call:
-    calldata = abi.encode_proof(live.number, proof)
-    return Call(address, calldata, proof_purpose(address, live), PROOF_GAS_LIMIT)
-
-
-def split_update(
-    backend: Backend, shape: Shape, update: Update
-) -> tuple[dict[bytes, bytes], abi.UpdateCall]:
-    """The chunks to publish first, by root, and the arguments of the update itself."""
-    head, *chunks = abi.split(update.string.g1, shape.chunk_bytes)
-    roots = [backend.merkle_root(chunk) for chunk in chunks]
-    call = abi.UpdateCall(head, b"".join(roots), update.string.g2, update.signatures)
-    return dict(zip(roots, chunks, strict=True)), call
 
 
 def landing_seconds(shape: Shape) -> int:

@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable, Collection, Iterable
 from typing import Final
 
-from eth_account.signers.local import LocalAccount
 from eth_typing import ChecksumAddress
 
 from watchtower.chain.records import Block
@@ -14,14 +13,12 @@ from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.rpc.node import Node
 from watchtower.chain.rpc.pool import Pool
 from watchtower.chain.sending.bidder import Bidder, Circumstances
-from watchtower.chain.sending.budget import Budget
-from watchtower.chain.sending.budget import Policy as Policy
-from watchtower.chain.sending.budget import SpendingCapReached as SpendingCapReached
+from watchtower.chain.sending.budget import Budget, Policy
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.ledger import Ledger
 from watchtower.chain.sending.nonces import Journal, Submission
 from watchtower.chain.sending.readings import Progress, Quote, read_progress, read_quote
-from watchtower.chain.sending.signers import LocalSigner, Signer
+from watchtower.chain.sending.signers import Signer
 from watchtower.chain.sending.simulate import TRANSFER_GAS, gas_limit_for
 from watchtower.chain.sending.tracker import Tracker
 
@@ -45,14 +42,14 @@ class Sender:
     def __init__(
         self,
         pool: Pool,
-        signer: Signer | LocalAccount,
+        signer: Signer,
         policy: Policy,
         *,
         journal: Journal | None = None,
         restored: Iterable[Submission] = (),
     ) -> None:
         self.pool = pool
-        self.signer = signer if isinstance(signer, Signer) else LocalSigner(signer)
+        self.signer = signer
         self.address = signer.address
         self.policy = policy
         self.relay: Node | None = None

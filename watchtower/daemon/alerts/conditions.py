@@ -7,12 +7,12 @@ from typing import Final
 
 import structlog
 
-from watchtower.daemon.alerts.kinds import CHALLENGE_KINDS as CHALLENGE_KINDS
-from watchtower.daemon.alerts.kinds import About as About
-from watchtower.daemon.alerts.kinds import Kind as Kind
-from watchtower.daemon.alerts.kinds import make_alert as make_alert
-from watchtower.daemon.alerts.kinds import recovery_from
-from watchtower.daemon.alerts.kinds import stable_id as stable_id
+from watchtower.daemon.alerts.kinds import (
+    About,
+    Kind,
+    make_alert,
+    recovery_from,
+)
 from watchtower.daemon.alerts.outbox import Outbox
 from watchtower.daemon.store.letters import Alert, Condition
 from watchtower.daemon.store.write_behind import Store

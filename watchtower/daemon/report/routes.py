@@ -100,7 +100,7 @@ class _Routes:
         return _probe([f"{loop} is stuck" for loop in self._status.pulse.stuck_loops()])
 
     async def readiness(self, _request: web.Request) -> web.Response:
-        return _probe(self._status.monitor.why_unready())
+        return _probe(self._status.health.why_unready())
 
     async def metrics(self, _request: web.Request) -> web.Response:
         body = generate_latest(self._status.shared.meters.registry)
@@ -131,7 +131,7 @@ class _Routes:
         [answer] = describe_rounds(jury, [safe])
         answer["as_of_block"] = jury.tally.block and jury.tally.block.number
         answer["age_seconds"] = round(jury.age_seconds, 3)
-        answer["stale"] = self._status.monitor.is_stale(jury)
+        answer["stale"] = self._status.health.is_stale(jury)
         answer["string"] = f"/api/v1/ceremonies/{quote(jury.name)}/rounds/{safe.number}/string"
         return web.json_response(answer)
 
@@ -166,7 +166,7 @@ class _Routes:
         tally, settled = jury.tally, _switch(request, "settled")
         if settled and not jury.contract.terms:
             raise _refusal(web.HTTPBadRequest, "the rounds of a plain contract never settle")
-        if _switch(request, "fresh") and self._status.monitor.is_stale(jury):
+        if _switch(request, "fresh") and self._status.health.is_stale(jury):
             raise _refusal(web.HTTPServiceUnavailable, "the daemon's view of the chain is stale")
         if not tally.whole:
             raise _refusal(web.HTTPServiceUnavailable, "the daemon is still reading the chain")

@@ -12,7 +12,7 @@ from watchtower.daemon.alerts.outbox import Outbox
 from watchtower.daemon.challenge.wallet import Wallet
 from watchtower.daemon.loops import Pulse
 from watchtower.daemon.report.ceremonies import Json, describe_ceremony
-from watchtower.daemon.report.health import Monitor
+from watchtower.daemon.report.health import Health
 from watchtower.daemon.watch.heads import Follower
 from watchtower.daemon.watch.sources import Sources
 from watchtower.daemon.watcher import Shared, Watcher
@@ -27,12 +27,12 @@ class Status:
     watchers: Sequence[Watcher]
     sources: Sources
     wallet: Wallet | None
-    monitor: Monitor
+    health: Health
     outbox: Outbox
     pulse: Pulse
 
     def snapshot(self) -> Json:
-        heads, unready = self.shared.heads, self.monitor.why_unready()
+        heads, unready = self.shared.heads, self.health.why_unready()
         middle = heads.middle or next(iter(heads.followers.values()))
         head = middle.pin and middle.pin.block
         return {
@@ -69,7 +69,7 @@ class Status:
             "confirmations": heads.config.chain.confirmations_on(heads.pool.chain_id),
             "awaits_finality": heads.finality == "finalized",
             "lag_blocks": block and max(0, heads.middle_height - block.number),
-            "stale": self.monitor.is_stale(watcher.jury),
+            "stale": self.health.is_stale(watcher.jury),
         }
 
     def _endpoint(self, follower: Follower) -> Json:
@@ -81,9 +81,9 @@ class Status:
             "followed": follower is heads.middle,
             "head_block": head,
             "lag_blocks": None if head is None else max(0, heads.middle_height - head),
-            "lagging": self.monitor.lags(follower),
+            "lagging": self.health.lags(follower),
             "stale": follower.stale,
-            "disagrees": self.monitor.disagreement(node) is not None,
+            "disagrees": self.health.disagreement(node) is not None,
             "failure": follower.polls.failure and redact(follower.polls.failure),
             "requests": node.requests,
             "errors": dict(node.errors),
