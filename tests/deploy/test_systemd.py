@@ -1,5 +1,6 @@
 import asyncio
 import re
+import signal
 import socket
 import subprocess
 import tempfile
@@ -64,7 +65,7 @@ def test_the_notify_protocol_through_an_outage(ceremony, proxy, make_daemon, man
     proxy.go_down()
     hear(manager, "STATUS=no endpoint answers")
     assert manager.recv(4096) == b"WATCHDOG=1"
-    daemon.process.terminate()
+    daemon.process.send_signal(signal.SIGTERM)
     hear(manager, "STOPPING=1")
     assert daemon.process.wait(5) == 0
 

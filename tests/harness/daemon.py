@@ -45,7 +45,7 @@ class Daemon(Service):
         self.wait("reloaded", reloads + 1)
 
     def run_once(self, command="run", *options):
-        return run(command, "--config", self.config, *options, env=self.env)
+        return run(command, "--config", self.config, *options, env=self.env, command=self.command)
 
     def get(self, path):
         return http(self.url + path)

@@ -3,9 +3,11 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 
 from tests.harness import PATIENCE_SECONDS, eventually
+from tests.harness.forked import Forked
 
 COMMAND = (sys.executable, "-P", "-m", "watchtower")
 
@@ -14,16 +16,26 @@ def key_env(account):
     return {"WATCHTOWER_PRIVATE_KEY": account.key.hex()}
 
 
-def run(*arguments, env=None, command=COMMAND, cwd=None):
+def spawn(command, arguments, env, stdout, stderr, **options):
+    """With a `command` or with options for `Popen`, it gets an interpreter of its own."""
+    arguments, env = list(map(str, arguments)), os.environ | (env or {})
+    if not (command or options):
+        return Forked(arguments, env, stdout, stderr)
+    line = [*(command or COMMAND), *arguments]
+    return subprocess.Popen(line, env=env, stdout=stdout, stderr=stderr, **options)
+
+
+def run(*arguments, env=None, command=None, **options):
     """One command, to its end."""
-    return subprocess.run(
-        [*command, *map(str, arguments)],
-        env=os.environ | (env or {}),
-        cwd=cwd,
-        capture_output=True,
-        text=True,
-        timeout=10 * PATIENCE_SECONDS,
-    )
+    with tempfile.TemporaryFile("w+") as stdout, tempfile.TemporaryFile("w+") as stderr:
+        process = spawn(command, arguments, env, stdout, stderr, **options)
+        try:
+            status = process.wait(10 * PATIENCE_SECONDS)
+        finally:
+            process.send_signal(signal.SIGKILL)
+        stdout.seek(0)
+        stderr.seek(0)
+        return subprocess.CompletedProcess(arguments, status, stdout.read(), stderr.read())
 
 
 def cause_of(outcome):
@@ -40,7 +52,7 @@ class Service:
     def __init__(self, arguments, env):
         self.arguments = arguments
         self.env = env
-        self.command = COMMAND
+        self.command = None
         self.lines = []
         self.process = None
 
@@ -57,14 +69,10 @@ class Service:
         return "".join(self.lines)
 
     def launch(self, **options):
-        self.process = subprocess.Popen(
-            [*self.command, *map(str, self.arguments)],
-            env=os.environ | self.env,
-            stderr=subprocess.PIPE,
-            text=True,
-            **options,
-        )
-        self._reader = threading.Thread(target=self._read, args=[self.process.stderr], daemon=True)
+        reading, writing = os.pipe()
+        with os.fdopen(writing, "w") as log:
+            self.process = spawn(self.command, self.arguments, self.env, log, log, **options)
+        self._reader = threading.Thread(target=self._read, args=[os.fdopen(reading)], daemon=True)
         self._reader.start()
 
     def start(self, **options):

@@ -9,6 +9,7 @@ from aiohttp.test_utils import RawTestServer
 
 from tests.harness import BACKEND
 from tests.harness.ceremony import Ceremony
+from tests.harness.process import COMMAND
 from tests.harness.proxy import error, result
 from tests.harness.tls import self_signed
 from watchtower.daemon.doctor import examine
@@ -138,4 +139,5 @@ def test_every_client_takes_the_proxy_and_the_private_authority(
     assert list(refused) == ["webhook1", "apprise1"], refused
     assert "certificate is not trusted" in refused["webhook1"]
     daemon.env["SSL_CERT_FILE"] = str(certificate)
+    daemon.command = COMMAND  # aiohttp reads the variable when it is imported
     assert failures() == {}
