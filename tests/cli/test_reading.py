@@ -45,6 +45,14 @@ def test_a_round_on_top_of_a_fraud_is_never_exported_in_silence(buried, out):
     assert answer("verify", out)["well_formed"]
 
 
+def test_a_dead_fallback_is_named_and_stops_no_command(ceremony, devnet, proxy):
+    ceremony.publish()
+    proxy.go_down()
+    outcome = invoke("status", *at(ceremony, devnet.url, proxy.url), "--json")
+    assert "rpc2" in outcome.stderr
+    assert json.loads(outcome.stdout)["safe_through"] == 1
+
+
 def test_a_round_is_safe_only_once_it_is_deep_enough_and_checked(ceremony, devnet, proxy, out):
     ceremony.publish()
     devnet.mine(2)

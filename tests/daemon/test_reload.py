@@ -1,3 +1,5 @@
+import asyncio
+import contextlib
 import signal
 import threading
 
@@ -6,6 +8,23 @@ import pytest
 from tests.harness import eventually
 from tests.harness.ceremony import Ceremony
 from tests.harness.receiver import Receiver
+
+
+@contextlib.contextmanager
+def answers_of_safe(daemon):
+    answers, done = set(), threading.Event()
+
+    def ask():
+        while not done.wait(0.01):
+            answers.add(daemon.get("/api/v1/ceremonies/main/safe")[0])
+
+    asking = threading.Thread(target=ask)
+    asking.start()
+    try:
+        yield answers
+    finally:
+        done.set()
+        asking.join()
 
 
 def test_every_part_changes_with_no_gap_and_no_proof_lost(
@@ -22,22 +41,13 @@ def test_every_part_changes_with_no_gap_and_no_proof_lost(
     daemon.await_safe(1)
     daemon.wait("transaction_signed")
 
-    answers, done = set(), threading.Event()
-
-    def ask():
-        while not done.wait(0.01):
-            answers.add(daemon.get("/api/v1/ceremonies/main/safe")[0])
-
-    asking = threading.Thread(target=ask)
-    asking.start()
     daemon.ceremonies.append({"name": "added", "address": added.address})
-    daemon.reload(
-        chain={"rpc": [start_proxy(devnet).ws_url]},
-        alerts={"webhooks": [other.url]},
-        wallet={"fee_ceiling_gwei": 500},
-    )
-    done.set()
-    asking.join()
+    with answers_of_safe(daemon) as answers:
+        daemon.reload(
+            chain={"rpc": [start_proxy(devnet).ws_url]},
+            alerts={"webhooks": [other.url]},
+            wallet={"fee_ceiling_gwei": 500},
+        )
     assert answers == {200}
 
     proxy.go_down()
@@ -48,6 +58,23 @@ def test_every_part_changes_with_no_gap_and_no_proof_lost(
     assert len(daemon.events("round_checked")) == 3
     assert [each["name"] for each in daemon.status()["endpoints"]] == ["rpc1"]
     assert not receiver.all("fraud_disproved")
+
+
+def test_slow_new_endpoints_leave_no_gap_in_the_safe_round(
+    ceremony, devnet, proxy, start_proxy, receiver, watch
+):
+    async def slowly(_method, _params, _forward):
+        await asyncio.sleep(0.3)
+
+    ceremony.publish()
+    daemon = watch()
+    daemon.await_safe(1)
+    added = [start_proxy(devnet), start_proxy(devnet)]
+    for each in added:
+        each.rules.append(slowly)
+    with answers_of_safe(daemon) as answers:
+        daemon.reload(chain={"rpc": [proxy.url, *(each.url for each in added)]})
+    assert (answers, daemon.status()["quorum"], receiver.accepted) == ({200}, 2, [])
 
 
 def test_a_ceremony_can_be_renamed_removed_and_brought_back(ceremony, devnet, receiver, watch):

@@ -39,11 +39,12 @@ async def reload(daemon: Assembly, crew: Crew, load: Callable[[], Config]) -> No
 
     configure_logging(config.log.level, config.log.format)
     daemon.status.outbox.replace(receivers)
+    # The old endpoints keep the watch until the new ones have read the chain.
     before = daemon.sources.pool.nodes
     daemon.apply(config, ceremonies, saved, lingering=before)
     crew.keep(daemon.jobs())
     deadline = time.monotonic() + _HANDOVER_SECONDS
-    while time.monotonic() < deadline and not _has_taken_over(daemon, len(config.chain.rpc)):  # noqa: ASYNC110
+    while time.monotonic() < deadline and not _have_caught_up(daemon):  # noqa: ASYNC110
         await asyncio.sleep(0.05)
     daemon.apply(config, ceremonies, saved)
     crew.keep(daemon.jobs())
@@ -70,13 +71,12 @@ async def _try_out(
     return ceremonies, saved
 
 
-def _has_taken_over(daemon: Assembly, count: int) -> bool:
-    """Whether the endpoints that stay, which come first, can do without those that leave."""
-    nodes = daemon.sources.pool.nodes
-    return len(nodes) == count or all(
+def _have_caught_up(daemon: Assembly) -> bool:
+    """Whether each new endpoint has read every ceremony, or has failed to."""
+    return all(
         witness.passes.failure
         or witness.follower.polls.failure
         or (witness.has_spoken and witness.view.is_whole)
         for watcher in daemon.status.watchers
-        for witness in (watcher.jury.witnesses[node] for node in nodes[:count])
+        for witness in watcher.jury.newcomers
     )

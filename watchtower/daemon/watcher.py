@@ -1,9 +1,11 @@
 """The loop of one ceremony: follow, judge, decide, challenge."""
 
+import time
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 
+from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.ceremony.verdicts import Standing
 from watchtower.chain.sending.sender import Sender
@@ -36,6 +38,7 @@ class Watcher:
     def __init__(self, name: str, rebuilder: Rebuilder, shared: Shared, saved: Saved) -> None:
         heads, store, sender = shared.heads, shared.store, shared.sender
         self._shared = shared
+        self._known_since: dict[LiveRound, float] = {}
         self.passes = Loop(lambda: f"ceremony {self.name}", self._pass, lambda: heads.poll_seconds)
         self.jury = Jury(name, rebuilder, heads, store, saved, self.passes.wake, self._judged)
         account, frauds = sender.address if sender else None, saved.all(Fraud, self.jury.address)
@@ -59,7 +62,9 @@ class Watcher:
         jury.note_dissents()
         self.frauds.follow()
         if self.challenger:
-            targets = to_disprove(jury.tally, jury.checker.age_seconds)
+            now, frauds = time.monotonic(), (r.live for r in jury.tally.claims if r.fault)
+            self._known_since = {live: self._known_since.get(live, now) for live in frauds}
+            targets = to_disprove(jury.tally, lambda live: now - self._known_since[live])
             await self.challenger.act([Duty.against(each, jury) for each in targets])
 
     def jobs(self, pulse: Pulse) -> dict[Hashable, Job]:

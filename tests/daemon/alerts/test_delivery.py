@@ -35,7 +35,7 @@ def test_an_ordinary_word_in_a_url_is_not_masked_in_our_own_words(ceremony, rece
     watch(alerts={"webhooks": [f"http://a:b@{receiver.url[7:]}/watchtower/main"]})
     ceremony.publish_bad()
     message = receiver.wait("fraud_disproved")["message"]
-    assert message.startswith("Round 1 of main was disproved by this watchtower.")
+    assert "round 1 of main was disproved by this watchtower." in message
 
 
 def test_an_alert_that_is_refused_holds_back_no_other(ceremony, receiver, watch):

@@ -38,18 +38,20 @@ def test_a_poll_that_hangs_past_the_limit_is_alerted_once(proxy, second, watch):
     assert not daemon.events("endpoint_unreachable_recovered")
 
 
-def test_an_endpoint_that_lags_is_noticed_and_passed_over(
+def test_an_endpoint_that_lags_is_noticed_and_holds_back_no_proof(
     ceremony, devnet, proxy, second, receiver, watch
 ):
     frozen = result(devnet.rpc("eth_getBlockByNumber", "latest", False))
     proxy.on("eth_getBlockByNumber", lambda params: frozen if params[0] == "latest" else None)
     daemon = watch(rpc=[proxy.url, second.url], alerts=QUICK)
     ceremony.publish_bad()
-    receiver.wait("fraud_disproved")
+    ceremony.await_count(0)
     assert "rpc1" in receiver.wait("endpoint_lagging")["message"]
     assert daemon.metric("endpoint_lag_blocks", endpoint="rpc1") == 3
+    assert not receiver.all("fraud_disproved"), "one endpoint of two closes no fraud"
     proxy.heal()
     receiver.wait("endpoint_lagging_recovered")
+    receiver.wait("fraud_disproved")
 
 
 def test_an_endpoint_that_hides_a_round_is_found_out(
@@ -102,7 +104,8 @@ def test_logs_and_a_broadcast_that_one_endpoint_swallows_come_from_another(
     ceremony.publish_bad()
     daemon = watch(rpc=[proxy.url, second.url])
     assert receiver.wait("fraud_disproved")["transaction"]
-    assert not daemon.events("round_not_checked")
+    assert not receiver.all("could_not_check")
+    assert all("rpc1" in each["cause"] for each in daemon.events("round_not_checked"))
 
 
 def test_chunks_announced_on_a_websocket_are_fetched_ahead_of_their_update(

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Final, Self
 
+from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.verdicts import Standing, earliest_fraud
 from watchtower.chain.rpc.node import Node
 from watchtower.daemon.watch.jury import Jury
@@ -35,7 +36,7 @@ class Duty:
         return self.round.backed
 
 
-def to_disprove(tally: Tally, verdict_age_seconds: Callable[[bytes], float]) -> list[Round]:
+def to_disprove(tally: Tally, known_seconds: Callable[[LiveRound], float]) -> list[Round]:
     """The earliest ill-formed round, which is a single one unless the endpoints disagree.
 
     Then each endpoint's earliest is taken, so that a made-up fraud cannot stand in the way of a
@@ -58,5 +59,5 @@ def to_disprove(tally: Tally, verdict_age_seconds: Callable[[bytes], float]) -> 
         each
         for each in sorted(targets, key=lambda target: not target.backed)
         if not (unknown and unknown[0] < each.number)
-        or verdict_age_seconds(each.commitment) >= WAIT_FOR_EARLIER_SECONDS
+        or known_seconds(each.live) >= WAIT_FOR_EARLIER_SECONDS
     ]

@@ -112,7 +112,7 @@ class Alarms:
             alerts.end(Kind.ENDPOINT_DISAGREES, f"{label} agrees with the others again.", name)
 
         witnesses = [(each.jury, each.jury.witnesses[node]) for each in self._watchers]
-        dropped = [witness for jury, witness in witnesses if witness not in jury.counted]
+        dropped = [w for jury, w in witnesses if w not in (*jury.counted, *jury.newcomers)]
         if dropped or now - follower.answered_at > self._silence_seconds:
             cause = (dropped[0] if dropped else follower).trouble or f"{label}: no answer yet"
             effect = " It no longer counts toward a majority." if dropped else ""

@@ -38,17 +38,12 @@ class Checker:
         self._store = store
         self._on_verdict = on_verdict
         self._verdicts = {each.commitment: each for each in saved}
-        self._reached_at: dict[bytes, float] = {}
         self._worker = Worker("checker")
         self._one_at_a_time = asyncio.Lock()
         self._fetching: dict[bytes, asyncio.Event] = {}
 
     def verdict_on(self, commitment: bytes) -> Judgement | None:
         return self._verdicts.get(commitment)
-
-    def age_seconds(self, commitment: bytes) -> float:
-        """Since a fault was found in this run. Any other verdict is as old as can be."""
-        return time.monotonic() - self._reached_at.get(commitment, float("-inf"))
 
     @contextlib.asynccontextmanager
     async def turn(self, commitment: bytes) -> AsyncIterator[None]:
@@ -77,8 +72,6 @@ class Checker:
                 return 0
             judgement, seconds = await self._worker.run(self._judge, commitment, string)
         self._verdicts[commitment] = judgement
-        if judgement.fault:
-            self._reached_at[commitment] = time.monotonic()
         self.revision += 1
         self._store.put(judgement)
         self._on_verdict(judgement, seconds)
@@ -94,7 +87,6 @@ class Checker:
             voided.sort(key=lambda each: each.checked_at)
             for each in voided[:-_VOIDED_VERDICTS_KEPT]:
                 self._store.delete(self._verdicts.pop(each.commitment))
-                self._reached_at.pop(each.commitment, None)
 
     def close(self) -> None:
         self._worker.close()

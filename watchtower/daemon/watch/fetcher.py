@@ -149,8 +149,11 @@ class Fetcher:
         first = min(s.since_block for s in lost.values()) - _WIDENING ** min(batch.attempt, 32) + 1
         last = self._view.pin.block.number
         history = self._court.rebuilder.history
-        cause = f"{NO_LOG} (the search ends at block {history.contract.first_block})"
-        for node in self._sources(next(iter(lost.values())), batch.attempt):
+        nodes = self._sources(next(iter(lost.values())), batch.attempt)
+        alone = len(nodes) < len(history.contract.pool.nodes)
+        cause = f"{self._node.label} lacks the log of its update" if alone else NO_LOG
+        cause += f" (the search ends at block {history.contract.first_block})"
+        for node in nodes:
             own = node is self._node
             start_at = batch.resume_at if own and batch.resume_at is not None else last
             try:

@@ -49,6 +49,8 @@ class Jury:
         self.checker = Checker(rebuilder, store, saved.all(Judgement, address), self._judged)
         self.strings = Strings(store)
         self.witnesses: dict[Node, Witness] = {}
+        self.newcomers: set[Witness] = set()
+        """Those that the last seating added to a sitting jury. They count from the next one."""
         self._heads = heads
         self._store = store
         self._on_verdict = on_verdict
@@ -73,10 +75,10 @@ class Jury:
 
     @property
     def counted(self) -> list[Witness]:
-        """All but those that were silent for too long while another spoke."""
+        """All but the newcomers, and those that were silent for too long while another spoke."""
+        sitting = [each for each in self.witnesses.values() if each not in self.newcomers]
         patience = self._heads.pool.patience_seconds
-        heard = [each for each, missed in self._missed_seconds.items() if missed <= patience]
-        return heard or list(self.witnesses.values())
+        return [each for each in sitting if self._missed_seconds[each] <= patience] or sitting
 
     @property
     def needed(self) -> int:
@@ -121,11 +123,14 @@ class Jury:
         }
         blank = Trail(self.contract.address, "", ()), list[Sighting]()
         fullest = max(views.values(), key=lambda view: len(view[1]), default=blank)
+        sitting = set(self.witnesses.values())
         self.witnesses = {
             node: self.witnesses.get(node)
             or Witness(follower, self, self._store, *views.get(node.digest, fullest))
             for node, follower in self._heads.followers.items()
         }
+        seated = set(self.witnesses.values())
+        self.newcomers = seated - sitting if seated & sitting else set()
         self._missed_seconds = {w: self._missed_seconds.get(w, 0) for w in self.witnesses.values()}
         for digest in views.keys() - {node.digest for node in self.witnesses}:
             trail, rounds = views[digest]
