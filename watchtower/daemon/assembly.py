@@ -125,7 +125,7 @@ class Assembly:
         for watcher in self._watchers:
             jobs |= watcher.jobs(pulse)
         if wallet := status.wallet:
-            loop = Loop(lambda: "the wallet", wallet.step, lambda: heads.poll_seconds)
+            loop = Loop(lambda: "the wallet", wallet.sender.advance, lambda: heads.poll_seconds)
             jobs["wallet"] = partial(loop.run, pulse)
             # These wait for slow endpoints and the signer, which must not delay a replacement.
             checks = Loop(lambda: "the wallet's checks", wallet.inspect, lambda: heads.poll_seconds)

@@ -72,10 +72,6 @@ class Wallet:
         self._challengers, self._inspect_at = challengers, 0
         self.sender.sharers = [each.address for each in challengers]
 
-    async def step(self) -> None:
-        await self.sender.advance()
-        await self.inspect()
-
     async def inspect(self) -> None:
         """It waits for slow endpoints and for the signer, so it has a loop of its own."""
         if time.monotonic() < self._inspect_at:
