@@ -84,7 +84,7 @@ bench: setup
 
 constraints:
 	$(PYTHON) -m venv --clear build/constraints
-	build/constraints/bin/pip install --quiet --upgrade setuptools setuptools-rust '.[dev,bench]'
+	build/constraints/bin/pip install --quiet --upgrade setuptools setuptools-rust '.[dev,bench,dist]'
 	build/constraints/bin/pip freeze --all --exclude watchtower --exclude pip > constraints.txt
 
 clean:

@@ -171,9 +171,9 @@ def test_the_demo(tmp_path):
     assert outcome.returncode == 0, outcome.stderr
     for step in (
         "honest operator makes round 1",
-        "detected at",
-        "disproved after",
-        "rewound to round 1",
+        "finds the fault at P_",
+        "its proof takes",
+        "rewinds to round 1",
     ):
         assert step in outcome.stdout
     assert not left_behind(tmp_path)

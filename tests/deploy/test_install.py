@@ -44,7 +44,7 @@ def test_an_install_runs_the_demo_and_the_daemon(
     path = f"{Path(anvil_command()[0]).parent}{os.pathsep}" * (way == "wheel") + os.environ["PATH"]
     demo = run("demo", command=command, cwd=tmp_path, env={"PATH": path})
     assert demo.returncode == 0, demo.stderr
-    assert f"on the {curve} curve" in demo.stdout
+    assert f"on the {curve} backend" in demo.stdout
 
     daemon = make_daemon(ceremony)
     daemon.command = command

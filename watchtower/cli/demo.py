@@ -150,20 +150,19 @@ class _Stage:
         balance_wei = await self._balance_wei(daemon)
         _step(f"A cheat publishes round {number}, with a wrong P_{index}. The contract accepts it")
         await self._publish(update)
-        mined_at = time.monotonic()
 
+        checked = await self.reports.expect(event="round_checked", verdict="ill_formed")
         alert = await self.reports.expect(kind="fraud_detected", round=number)
         if (alert["group"], alert["index"]) != (1, index):
             raise DemoFailed(f"the daemon named the wrong element: {alert['message']}")
-        _detail(f"detected at (1, {index}) after {_seconds(alert['at'] - mined_at)}")
+        _detail(f"the daemon finds the fault at P_{index}, in {checked['seconds']:.3f} s")
         alert = await self.reports.expect(kind="fraud_disproved", round=number)
         proof = bytes.fromhex(alert["transaction"][2:])
         receipt = await self.pool.ask(lambda node: node.receipt(proof))
         rounds = await self.rebuilder.contract.round_count(await self.pool.head())
         if receipt is None or rounds != number - 1:
             raise DemoFailed("the daemon reported a proof, and the round is still live")
-        _detail(f"disproved after {_seconds(alert['at'] - mined_at)}, for {receipt.gas_used:,} gas")
-        _detail(f"rewound to round {rounds}")
+        _detail(f"its proof takes {receipt.gas_used:,} gas, and rewinds to round {rounds}")
         reward_wei = await self._balance_wei(daemon) - balance_wei + receipt.cost_wei
         if reward_wei != _TERMS.reward_wei:
             raise DemoFailed(f"the proof earned {format_ether(reward_wei)}")
@@ -200,7 +199,7 @@ class _Stage:
         checked = await self.reports.expect(
             event="round_checked", round=number, verdict="well_formed"
         )
-        _detail(f"the daemon finds it well-formed, in {_seconds(checked['seconds'])}")
+        _detail(f"the daemon finds it well-formed, in {checked['seconds']:.3f} s")
 
     async def _balance_wei(self, address: ChecksumAddress) -> int:
         return await self.pool.ask(lambda node: node.balance_wei(address))
@@ -208,10 +207,6 @@ class _Stage:
 
 async def _someone(pool: Pool) -> Sender:
     return Sender(pool, LocalSigner(await funded_account(pool)), Policy())
-
-
-def _seconds(seconds: float) -> str:
-    return f"{max(0, seconds):.3f} s"
 
 
 def _step(text: str, *details: str) -> None:
