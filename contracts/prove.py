@@ -26,7 +26,8 @@ FORGE: Final = "@foundry-rs/forge@1.7.1"
 MASKS: Final = {"rewind": 1, "payment": 2, "settlement": 4, "exclusion": 8}
 """The properties of prove/Sequences.sol. The fifth, `opening`, is prove/Openings.sol."""
 PASSED, COUNTEREXAMPLE = 0, 1
-MUTANT_STEPS: Final = 3
+STEPS: Final = 3
+"""Each further step multiplies the paths, and four take well over twenty minutes for one curve."""
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,7 @@ def mutants() -> Iterator[tuple[bool, str]]:
             sys.exit(f"{mutant.file} must hold {mutant.old!r} exactly once")
         source.write_text(source.read_text().replace(mutant.old, mutant.new))
         built = output_of("node", copy / "compile.mjs", "contracts/bonded/BondedBN254.sol")
-        verdict, cost = search(json.loads(built), [mutant.caught_by], MUTANT_STEPS)
+        verdict, cost = search(json.loads(built), [mutant.caught_by], STEPS)
         yield verdict == COUNTEREXAMPLE, f"{mutant.caught_by} fails if {mutant.flaw} ({cost})"
 
 
@@ -185,7 +186,7 @@ def place_of(finding: dict[str, Any]) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help="properties, mutants or slither; by default all")
-    parser.add_argument("--steps", type=int, default=4, help="the length of the sequences")
+    parser.add_argument("--steps", type=int, default=STEPS, help="the length of a sequence")
     options = parser.parse_args()
     parts = {"properties": properties(options.steps), "mutants": mutants(), "slither": slither()}
     if set(options.parts) - parts.keys() or options.steps < 1:
