@@ -6,10 +6,17 @@ import pytest
 
 from tests.harness.ceremony import VARIANTS
 from tests.harness.chaos import ROUNDS_BETWEEN, Game
+from watchtower.cli.anvil import OSAKA
 
 pytestmark = pytest.mark.native
 
 SEED = int(os.environ.get("CHAOS_SEED", "1"))
+
+
+@pytest.fixture
+def devnet(start_anvil):
+    """Like most nodes it keeps only recent state. Writing the rest to disk would take long."""
+    return start_anvil(*OSAKA, "--prune-history", "128")
 
 
 @pytest.fixture

@@ -133,7 +133,7 @@ class Game:
         try:
             eventually(lambda: not self._unrest(), seconds=240)
         except AssertionError:
-            assert not self._unrest()
+            assert not (unrest := self._unrest()), unrest
 
         alerted = {alert["id"] for alert in self.receiver.all("fraud_detected")}
         closed = {alert["resolves"] for alert in self.receiver.accepted}
@@ -272,7 +272,11 @@ class Game:
         self.devnet.mine()
 
     def _reorg(self, _ceremony):
+        # A block that is mined during a reorg leaves anvil's chain with a hole.
+        self.devnet.automine(False)
+        time.sleep(0.05)
         self.devnet.rpc("anvil_reorg", self.dice.choice([1, 1, 2, 3, 8]), [])
+        self.devnet.automine(True)
 
     def _kill(self, _ceremony):
         self.daemon.stop(signal.SIGKILL)

@@ -6,7 +6,7 @@ import pytest
 from tests.harness import eventually, lies
 from tests.harness.ceremony import commitment_of
 from tests.harness.faults import damage
-from tests.harness.proxy import result
+from tests.harness.proxy import error, result
 from watchtower.protocol.update import Update
 
 
@@ -70,6 +70,23 @@ def test_a_reorg_while_it_is_stopped(ceremony, devnet, watch):
     ceremony.publish_bad()
     daemon.start()
     ceremony.await_count(0)
+
+
+@pytest.mark.parametrize("reply", [result(None), error("pruned history unavailable", 4444)])
+def test_a_node_that_lacks_the_last_block_that_was_read(
+    ceremony, devnet, proxy, receiver, watch, reply
+):
+    ceremony.publish()
+    daemon = watch()
+    daemon.await_safe(1)
+    daemon.stop()
+    lost = hex(devnet.height())
+    proxy.on("eth_getBlockByNumber", lambda params: reply if params[0] == lost else None)
+    devnet.mine(5)
+    ceremony.publish_bad()
+    daemon.start()
+    receiver.wait("fraud_disproved")
+    daemon.await_safe(1)
 
 
 def test_a_reorg_that_drops_our_proof(ceremony, devnet, receiver, watch, reorganising):

@@ -10,7 +10,7 @@ import structlog
 from eth_typing import ChecksumAddress
 
 from watchtower.chain.records import Block, BlockId, Finality, Log, is_development_chain, is_stale
-from watchtower.chain.rpc.errors import ChainError
+from watchtower.chain.rpc.errors import BadAnswer, ChainError, NodeRefused
 from watchtower.chain.rpc.node import Node
 from watchtower.chain.rpc.pool import Pool
 from watchtower.daemon.loops import Loop
@@ -22,30 +22,60 @@ log = structlog.get_logger(__name__)
 _STEADY_SECONDS: Final = 10
 _SECOND_LOOK_SECONDS: Final = 0.2
 _POLLS_BETWEEN_SYNC_CHECKS: Final = 30
+_POLLS_FOR_A_MISSING_BLOCK: Final = 3
+_MISSING_BLOCKS_KEPT: Final = 256
 _LEAST_GAP_SECONDS: Final = 0.02
 """Between polls, however many notifications an endpoint sends."""
 _IMPOSSIBLE_LEAD_SECONDS: Final = 24 * 60 * 60
 
 
+class Ancestry:
+    """One endpoint's earlier blocks."""
+
+    def __init__(self, heads: "Heads", node: Node) -> None:
+        self._heads = heads
+        self._node = node
+        self._missing_since: dict[int, float] = {}
+
+    async def hash_at(self, number: int) -> bytes | None:
+        """None once it is clear that the endpoint lacks this block, which it may have pruned.
+
+        What was read there is then read again, as after a reorg. Waiting would be for ever.
+        """
+        try:
+            found = await self._heads.pool.ask(lambda node: node.block(number), only=self._node)
+        except (BadAnswer, NodeRefused):
+            now = time.monotonic()
+            since = self._missing_since.setdefault(number, now)
+            for old in list(self._missing_since)[:-_MISSING_BLOCKS_KEPT]:
+                del self._missing_since[old]
+            if now - since < _POLLS_FOR_A_MISSING_BLOCK * self._heads.poll_seconds:
+                raise
+            return None
+        self._missing_since.pop(number, None)
+        return found.hash
+
+
 class Pin:
     """One endpoint's head, at which a pass reads."""
 
-    def __init__(self, pool: Pool, node: Node, block: Block, final_number: int, least_depth: int):
+    def __init__(self, ancestry: Ancestry, block: Block, final_number: int, least_depth: int):
         self.block = block
         self.final_number = final_number
         """The last block that is trusted to stay."""
         self.least_depth = least_depth
         """How deep a round must be when it is read, for that reading to confirm it."""
-        self._pool = pool
-        self._node = node
-        self._hashes = {block.number: block.hash, block.number - 1: block.parent_hash}
+        self._ancestry = ancestry
+        self._hashes: dict[int, bytes | None] = {
+            block.number: block.hash,
+            block.number - 1: block.parent_hash,
+        }
 
     async def descends_from(self, earlier: BlockId) -> bool:
         if earlier.number > self.block.number:
             return False
         if earlier.number not in self._hashes:
-            found = await self._pool.ask(lambda n: n.block(earlier.number), only=self._node)
-            self._hashes[earlier.number] = found.hash
+            self._hashes[earlier.number] = await self._ancestry.hash_at(earlier.number)
         return self._hashes[earlier.number] == earlier.hash
 
 
@@ -64,6 +94,7 @@ class Follower:
         self.listeners: set[Callable[[], None]] = set()
         self.polls = Loop(lambda: f"polling of {node.name}", self._poll, lambda: heads.poll_seconds)
         self._heads = heads
+        self._ancestry = Ancestry(heads, node)
         self._mark = (-1, 0)
         self._goal = 0
         self._count = 0
@@ -162,7 +193,7 @@ class Follower:
         now = time.monotonic()
         if self.pin and head.hash != self.pin.block.hash:
             self.moved_at, self.has_moved = now, True
-        self.pin = Pin(self._heads.pool, self.node, head, final_number, least_depth)
+        self.pin = Pin(self._ancestry, head, final_number, least_depth)
         self.pinned_at, self._mark = now, (head.number, head.timestamp)
         for listener in self.listeners:
             listener()
