@@ -45,6 +45,8 @@ contract Sequences is Subject {
 
     function setUp() external {
         _deploy(3, 1, 4);
+        // Other operators' bonds. Without them, a wrong payment would fail for want of ether.
+        vm.deal(address(ceremony), 10 * BOND);
         properties = vm.envUint("PROPERTIES");
     }
 
