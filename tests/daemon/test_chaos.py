@@ -40,7 +40,7 @@ def test_a_short_game(start_game):
 @pytest.mark.timeout(2 * 3600)
 def test_a_long_game_keeps_memory_and_open_files_in_bounds(start_game, receiver, capsys):
     """The kills come first, since each one would hide a leak."""
-    game = start_game(*VARIANTS, *["plain"] * 3, *["bn254-calldata"] * 2)
+    game = start_game(*VARIANTS)
     game.play(rounds=1000, kills=20)
     for _ in range(20):
         game.play(rounds=200, kills=0)

@@ -44,6 +44,8 @@ class Ceremony:
         self.domain = Domain(devnet.chain_id, unhex(address))
         self.receipts = []
         """Those of the last round that was published."""
+        self.gas = None
+        """A gas limit for its rounds, which spares the node an estimate."""
         self._secrets = {shape.curve.g1_generator: 1}
         self._random = random.Random(address)
 
@@ -109,7 +111,9 @@ class Ceremony:
         """Publish the chunks that an update lacks, and give its own calldata and blobs."""
         posting = self.posting(update)
         self.receipts = [
-            self.devnet.send(self.address, chunk_layout(chunk.data), blobs=chunk.blobs)
+            self.devnet.send(
+                self.address, chunk_layout(chunk.data), gas=self.gas, blobs=chunk.blobs
+            )
             for root, chunk in posting.chunks.items()
             if self.number("chunkPublishedAt", root) < self.devnet.now() - 12 * 3600
         ]
@@ -127,7 +131,7 @@ class Ceremony:
     def send(self, update, layout=_as_is, chunk_layout=_as_is, sender=None):
         payload = self.stage(update, chunk_layout)
         receipt = self.devnet.send(
-            self.address, layout(payload.data), sender, value=self.price(), blobs=payload.blobs
+            self.address, layout(payload.data), sender, self.gas, self.price(), payload.blobs
         )
         self.receipts.append(receipt)
         return update

@@ -73,6 +73,8 @@ class Game:
         self.beacons = beacons
         self.dice = random.Random(seed)
         self.ceremonies = [Ceremony.deploy(devnet, **variant) for variant in variants]
+        for each in self.ceremonies:
+            each.gas = 1_000_000
         self.daemon = make_daemon(
             *self.ceremonies,
             rpc=[self.liar.url, self.honest[0].url, self.honest[1].ws_url],
