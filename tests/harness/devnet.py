@@ -11,7 +11,8 @@ from watchtower.protocol import kzg
 class RpcError(Exception):
     def __init__(self, error):
         super().__init__(error["message"])
-        self.reason = abi.error_name(unhex(error.get("data") or ""))
+        data = str(error.get("data"))
+        self.reason = abi.error_name(unhex(data)) if data.startswith("0x") else None
 
 
 class Reverted(Exception):
