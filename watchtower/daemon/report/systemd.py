@@ -22,7 +22,7 @@ def notify(message: str) -> None:
 
 
 async def report(pulse: Pulse, summary: Callable[[], str]) -> None:
-    """The watchdog is fed while the loops turn. An outage does not stop them."""
+    """The watchdog is fed as long as no task hangs. An outage is not a hang."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")
     ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
     watchdog_seconds = int(microseconds) / 1e6 if microseconds.isdecimal() and ours else 0
