@@ -27,7 +27,7 @@ MASKS: Final = {"rewind": 1, "payment": 2, "settlement": 4, "exclusion": 8}
 """The properties of prove/Sequences.sol. The fifth, `opening`, is prove/Openings.sol."""
 PASSED, COUNTEREXAMPLE = 0, 1
 STEPS: Final = 3
-"""Each further step multiplies the paths, and four take well over twenty minutes for one curve."""
+"""Each further step multiplies the paths, and four did not end in 19 minutes on one curve."""
 
 
 @dataclass(frozen=True)
