@@ -3,17 +3,13 @@
 import sys
 import time
 from pathlib import Path
-from typing import Final
 
 from watchtower import String
-from watchtower.curve import BLS12_381, BN254, CURVES
+from watchtower.curve import CURVES
 from watchtower.curve.definition import Curve
 from watchtower.curve.interface import Backend
 from watchtower.protocol.check import check_well_form
 from watchtower.protocol.contribution import raise_string
-
-_GNARK_GENERATORS: Final = {BN254: 5, BLS12_381: 7}
-"""What gnark-crypto derives its roots of unity from."""
 
 
 def load_backend(name: str, curve: Curve) -> Backend:
@@ -45,10 +41,14 @@ def serve(backend: Backend, task: str, n: str, r: str, source: str, target: str)
 
 
 def lagrange(backend: Backend, string: String, target: Path) -> float:
-    curve, q = backend.curve, backend.curve.group_order
+    # Imported here, so that they add nothing to the peak memory of a check.
+    from watchtower.formats.lagrange import root_of_unity
+    from watchtower.formats.provers.gnark import ROOT_BASES
+
+    curve = backend.curve
     generator = curve.compress(curve.g1_generator)
     powers = backend.g1.decode(generator + string.g1[: -len(generator)])
-    root = pow(_GNARK_GENERATORS[curve], (q - 1) // string.n, q)
+    root = root_of_unity(curve, ROOT_BASES[curve], string.n)
     started = time.perf_counter()
     points = powers.inverse_fft(root)
     seconds = time.perf_counter() - started

@@ -30,7 +30,7 @@ from watchtower.formats.writer import Fit, Job, Writer, largest_domain
 
 LAGRANGE_SUFFIX: Final = ".lagrange"
 
-_BASES: Final = {BN254: 5, BLS12_381: 7}
+ROOT_BASES: Final = {BN254: 5, BLS12_381: 7}
 _COUNT_BYTES: Final = 4
 _COMPRESSED_FLAG: Final = 0x80
 _PLONK_EXTRA_POWERS: Final = 2
@@ -39,7 +39,7 @@ _PLONK_EXTRA_POWERS: Final = 2
 def curve_of(file: IO[bytes]) -> Curve | None:
     """The curve whose generator is where gnark would have one, if this is gnark's file."""
     size = file.seek(0, os.SEEK_END)
-    for curve in _BASES:
+    for curve in ROOT_BASES:
         g1 = _g1_points(file, curve)
         for group, run in (1, g1), (2, _points(file, g1.end, 1, curve, 2)):
             if run.part(0, 1).end <= size and run.first() == generator_element(curve, group):
@@ -64,7 +64,10 @@ def read_gnark(file: IO[bytes], curve: Curve, path: Path) -> StringFile:
     derived: tuple[Derived, ...] = (key,)
     if g1.first() != generator_element(curve, 1):
         warnings += ("it has no powers in G1, so they were computed from its Lagrange points",)
-        powers, derived = powers_from(g1, curve, _BASES[curve]), (key, Lagrange(g1, _BASES[curve]))
+        powers, derived = (
+            powers_from(g1, curve, ROOT_BASES[curve]),
+            (key, Lagrange(g1, ROOT_BASES[curve])),
+        )
         return StringFile("gnark-lagrange", curve, powers, g2, warnings, derived)
     if (beside := Path(f"{path}{LAGRANGE_SUFFIX}")).is_file():
         derived += (_LagrangeFile(beside, 2 * largest_domain(g1.count)),)
@@ -133,7 +136,7 @@ class _LagrangeFile:
                 return f"{self.name} is not a whole Lagrange file of gnark's on {file.curve.name}"
             if points.count > file.n + 1:
                 return f"{self.name} has {points.count:,} points, which is more than the powers"
-            found = Lagrange(points, _BASES[file.curve]).mismatch(backend, file, advance)
+            found = Lagrange(points, ROOT_BASES[file.curve]).mismatch(backend, file, advance)
             if size == key.end:
                 found = found or key.mismatch(backend, file, advance)
         return found and f"in {self.name}, {found}"
@@ -162,7 +165,7 @@ def _pieces(job: Job, g1: Points[G1]) -> Iterator[bytes]:
 
 
 WRITER: Final = Writer(
-    tuple(_BASES),
+    tuple(ROOT_BASES),
     least_n=2 + _PLONK_EXTRA_POWERS,
     least_k=1,
     fit=_fit,
@@ -172,6 +175,6 @@ WRITER: Final = Writer(
 LAGRANGE_WRITER: Final = replace(
     WRITER,
     fit=_lagrange_fit,
-    pieces=lambda job: _pieces(job, job.lagrange(job.string.n + 1, _BASES[job.string.curve])),
+    pieces=lambda job: _pieces(job, job.lagrange(job.string.n + 1, ROOT_BASES[job.string.curve])),
     extension=WRITER.extension + LAGRANGE_SUFFIX,
 )
