@@ -298,3 +298,16 @@ async def test_a_signer_that_is_down_does_not_stop_the_broadcasts(devnet, proxy,
         devnet.rpc("anvil_dropAllTransactions")
         await until(sender, lambda: devnet.pool(signer.address))
         assert "the signer at 127.0.0.1" in submission.trouble
+
+
+async def test_a_call_that_a_reorg_dropped_is_not_signed_twice(devnet, make_sender):
+    """Its caller can hear of the reorg before the sender has looked."""
+    sender = await make_sender(devnet, confirmations=4)
+    fork = devnet.snapshot()
+    first = await sender.send(CALL)
+    await until(sender, lambda: first.receipt)
+    devnet.revert(fork)
+    devnet.mine(2)
+    assert await sender.send(CALL) is first
+    await until(sender, lambda: devnet.nonce(sender.address) == 1)
+    assert sender.open == [first]

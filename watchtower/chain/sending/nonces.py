@@ -60,6 +60,10 @@ class Submission:
     def pending(self) -> bool:
         return self.ended_block is None
 
+    def is_unmined(self, next_nonce: int) -> bool:
+        """Whether it is pending, or will be again, when this is the account's next nonce."""
+        return self.pending or (not self.settled and self.nonce >= next_nonce)
+
     @property
     def cancelled(self) -> bool:
         """Whether what was mined is a cancellation."""

@@ -96,9 +96,10 @@ class Sender:
         return quote
 
     async def send(self, call: Call, witnesses: Collection[Node] = ()) -> Submission:
-        """Simulate, sign, record and broadcast. A call that is already pending is not sent twice.
+        """Simulate, sign, record and broadcast. A call that is on its way is not sent twice.
 
-        Once the transaction is recorded, a failed broadcast is `advance`'s to retry.
+        Once the transaction is recorded, a failed broadcast is `advance`'s to retry. So is one
+        that a reorg has dropped, though `advance` may have yet to notice.
         """
         # One of these may settle, and leave the ledger, while the nonce is being read.
         taken = {each.nonce for each in self.open}
@@ -108,7 +109,7 @@ class Sender:
             self._tracker.next_nonce(self.policy),
         )
         async with self._signing:
-            if (earlier := self.latest(call.purpose)) and earlier.pending:
+            if (earlier := self.latest(call.purpose)) and earlier.is_unmined(next_nonce):
                 return earlier
             if any(bool(each.call.blobs) != bool(call.blobs) for each in self._ledger.pending):
                 kind = "without" if call.blobs else "with"
