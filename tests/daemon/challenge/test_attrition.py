@@ -1,8 +1,12 @@
 """Neither a cheat nor an endpoint can wear the daemon down, or make it pay much."""
 
+import asyncio
+
+import pytest
+
 from tests.harness import eventually
 from tests.harness.ceremony import TERMS, Ceremony
-from tests.harness.proxy import result
+from tests.harness.proxy import error, result
 from watchtower.chain.sending.fees import ETHER, GWEI
 from watchtower.daemon.challenge.credit import MOST_ON_CREDIT
 
@@ -37,6 +41,32 @@ def test_lost_races_do_not_raise_the_gas_limit(ceremony, devnet, watch):
     pending(devnet, daemon, 6)
     devnet.mine()
     assert ceremony.count() == 0
+
+
+@pytest.mark.parametrize("winner", ["a rival", "the daemon"])
+def test_a_refusal_is_no_failure_while_the_news_of_a_proof_is_on_its_way(
+    ceremony, devnet, proxy, receiver, watch, winner
+):
+    bad, simulations = ceremony.publish_bad(), []
+    last_known = devnet.height()
+
+    async def lag(method, params, _forward):
+        """Once the proof is tried, the view of the contract stands still and the chain goes on."""
+        if method == "eth_call" and "gas" in params[0]:
+            if not simulations and winner == "a rival":
+                await asyncio.to_thread(ceremony.disprove, 1, bad)
+            simulations.append(params)
+        elif method == "eth_call" and params[1] != "latest" and devnet.height() > last_known:
+            return error("the state is not ready")
+        return None
+
+    proxy.rules.append(lag)
+    daemon = watch()
+    eventually(lambda: len(simulations) >= 4)
+    proxy.heal()
+    receiver.wait("fraud_disproved")
+    assert receiver.kinds() == ["fraud_detected", "fraud_disproved"]
+    assert not daemon.events("challenge_failed")
 
 
 def test_running_out_of_gas_doubles_it(ceremony, devnet, watch):

@@ -16,6 +16,7 @@ from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.nonces import Submission
 from watchtower.chain.sending.proofs import proof_call, proof_gas, proof_purpose
 from watchtower.chain.sending.sender import Sender
+from watchtower.chain.sending.simulate import WouldRevert
 from watchtower.daemon.alerts.conditions import Alerts
 from watchtower.daemon.alerts.kinds import CHALLENGE_KINDS, About, Kind
 from watchtower.daemon.challenge.counters import Meters
@@ -28,7 +29,17 @@ from watchtower.support.waiting import backoff_seconds
 log = structlog.get_logger(__name__)
 
 _FAILURES_BEFORE_ALERT: Final = 3
-"""A lost race looks like a failure until the next pass shows the round void."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Refusal:
+    """The contract would not take the proof, which is as it should be if the round is void.
+
+    A simulation is ahead of the witnesses, so this is a failure only if they see the round later.
+    """
+
+    error: WouldRevert
+    at: float
 
 
 @dataclass(slots=True)
@@ -40,6 +51,8 @@ class _Effort:
     retry_at: float = 0
     awaited: Submission | None = None
     """The last that was sent, until its end has been judged."""
+    refusal: _Refusal | None = None
+    """The first that has yet to be judged."""
 
 
 class Challenger:
@@ -82,6 +95,7 @@ class Challenger:
     async def act(self, duties: Sequence[Duty]) -> None:
         self._efforts = {duty.round.live: self._effort_for(duty) for duty in duties}
         for effort in self._efforts.values():
+            self._judge_refusal(effort)
             await self._pursue(effort)
         tally = self._jury.tally
         if tally.whole and not earliest_fraud(tally.claims):
@@ -95,6 +109,11 @@ class Challenger:
             effort.retry_at = 0  # what failed on the word of fewer may work now
         effort.duty = duty
         return effort
+
+    def _judge_refusal(self, effort: _Effort) -> None:
+        if (refusal := effort.refusal) and effort.duty.seen_at > refusal.at:
+            effort.refusal = None
+            self._report(effort, refusal.error)
 
     async def _pursue(self, effort: _Effort) -> None:
         duty, target = effort.duty, effort.duty.round
@@ -113,14 +132,14 @@ class Challenger:
                 call = replace(call, least_gas=2 * earlier.gas)
             if effort.awaited is earlier:
                 effort.awaited = None
-                self._judge(effort, earlier)
+                self._judge_end(effort, earlier)
         if time.monotonic() >= effort.retry_at:
             try:
-                await self._send(effort, call, first=earlier is None)
+                await self._send(effort, call, earlier)
             except ChainError as error:
                 self._failed(effort, error)
 
-    def _judge(self, effort: _Effort, ended: Submission) -> None:
+    def _judge_end(self, effort: _Effort, ended: Submission) -> None:
         """The round is live, though a proof against it has had its turn."""
         if ended.receipt is None:
             self._failed(effort, ChainError("its nonce is used, and no receipt says by what"))
@@ -131,7 +150,7 @@ class Challenger:
             # A cheat who wins a race and posts the round again must gain no time by it.
             effort.retry_at = 0
 
-    async def _send(self, effort: _Effort, call: Call, first: bool) -> None:
+    async def _send(self, effort: _Effort, call: Call, earlier: Submission | None) -> None:
         duty = effort.duty
         on_credit = not (duty.backed or set(duty.witnesses) >= set(self._sender.pool.counted))
         if on_credit and not self._credit.allows(duty.witnesses):
@@ -140,18 +159,27 @@ class Challenger:
                 f"{MOST_ON_CREDIT} proofs were wasted on its word in the last {CREDIT_HOURS} hours"
             )
         submission = effort.awaited = await self._sender.send(call, duty.witnesses)
+        effort.refusal = None
+        if submission is earlier:
+            return  # a reorg dropped it, and it goes out again as it is
         if on_credit:
             self._credit.charge(submission, duty.witnesses)
         else:
             self.proof_gas = submission.gas
         transaction = to_hex(submission.attempts[-1].hash)
         log.info("proof_sent", ceremony=self.name, round=duty.round.number, transaction=transaction)
-        if first and (posted_at := duty.round.posted_at):
+        if earlier is None and (posted_at := duty.round.posted_at):
             self._meters.proof_seconds.labels(self.name).observe(max(0, time.time() - posted_at))
 
     def _failed(self, effort: _Effort, error: ChainError) -> None:
         effort.failures += 1
         effort.retry_at = time.monotonic() + backoff_seconds(effort.failures, first=0.2, longest=15)
+        if isinstance(error, WouldRevert):
+            effort.refusal = effort.refusal or _Refusal(error, time.monotonic())
+        else:
+            self._report(effort, error)
+
+    def _report(self, effort: _Effort, error: ChainError) -> None:
         number = effort.duty.round.number
         log.warning("challenge_failed", ceremony=self.name, round=number, cause=str(error))
         self._meters.challenges.labels(self.name, "failed").inc()

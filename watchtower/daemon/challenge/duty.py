@@ -18,14 +18,20 @@ class Duty:
     round: Round
     seen_at_block: int
     """The newest block at which any of its witnesses has it."""
+    seen_at: float
+    """The latest moment at which any of them had it, on the monotonic clock."""
     seconds_left: float | None
     """Until the round settles, on a contract where rounds do. It is 0 from then on."""
 
     @classmethod
     def against(cls, target: Round, jury: Jury) -> Self:
-        pins = (jury.witnesses[node].view.pin for node in target.witnesses)
-        seen_at_block = max((pin.block.number for pin in pins if pin), default=-1)
-        return cls(target, seen_at_block, jury.seconds_left(target))
+        pins = [pin for node in target.witnesses if (pin := jury.witnesses[node].view.pin)]
+        return cls(
+            target,
+            seen_at_block=max((pin.block.number for pin in pins), default=-1),
+            seen_at=max((pin.asked_at for pin in pins), default=0),
+            seconds_left=jury.seconds_left(target),
+        )
 
     @property
     def witnesses(self) -> tuple[Node, ...]:

@@ -59,8 +59,12 @@ class Ancestry:
 class Pin:
     """One endpoint's head, at which a pass reads."""
 
-    def __init__(self, ancestry: Ancestry, block: Block, final_number: int, least_depth: int):
+    def __init__(
+        self, ancestry: Ancestry, block: Block, asked_at: float, final_number: int, least_depth: int
+    ) -> None:
         self.block = block
+        self.asked_at = asked_at
+        """On the monotonic clock. The block is no older than the endpoint's head was then."""
         self.final_number = final_number
         """The last block that is trusted to stay."""
         self.least_depth = least_depth
@@ -165,9 +169,9 @@ class Follower:
 
     async def _poll(self) -> None:
         await asyncio.sleep(self.answered_at + _LEAST_GAP_SECONDS - time.monotonic())
-        head = await self.node.block()
+        asked_at, head = time.monotonic(), await self.node.block()
         if not self._is_behind_itself(head):
-            await self._follow(head)
+            await self._follow(head, asked_at)
         self.head, self.answered_at = head, time.monotonic()
         best = max(self._heads.middle_height, self._mark[0])
         if head.number >= min(self._goal, best) and not self.has_dropped_back:
@@ -186,14 +190,14 @@ class Follower:
         never_comes = timestamp > time.time() + _IMPOSSIBLE_LEAD_SECONDS > head.timestamp
         return head.number < number and head.timestamp <= timestamp and not never_comes
 
-    async def _follow(self, head: Block) -> None:
+    async def _follow(self, head: Block, asked_at: float) -> None:
         finality = self._heads.finality
         final_number = await self.node.final_number(head, finality)
         least_depth = finality if isinstance(finality, int) else 1
         now = time.monotonic()
         if self.pin and head.hash != self.pin.block.hash:
             self.moved_at, self.has_moved = now, True
-        self.pin = Pin(self._ancestry, head, final_number, least_depth)
+        self.pin = Pin(self._ancestry, head, asked_at, final_number, least_depth)
         self.pinned_at, self._mark = now, (head.number, head.timestamp)
         for listener in self.listeners:
             listener()
