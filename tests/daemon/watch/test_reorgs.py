@@ -115,6 +115,28 @@ def test_a_reorg_that_drops_our_proof(ceremony, devnet, receiver, watch, reorgan
     assert devnet.nonce(daemon.account.address) == 1
 
 
+def test_a_view_that_is_left_on_an_old_fork_cancels_no_proof(ceremony, devnet, proxy, watch):
+    def no_state(params):
+        return None if params[1] == "latest" else error("missing trie node")
+
+    ceremony.publish_bad()
+    devnet.automine(False)
+    daemon = watch()
+    eventually(lambda: devnet.pool(daemon.account.address))
+    no_nonce = proxy.on("eth_getTransactionCount", error("internal error"))
+    daemon.wait("step_failed", loop="the wallet")
+    fork = devnet.snapshot()
+    devnet.mine()
+    daemon.wait("rewound")
+    proxy.on("eth_call", no_state)
+    devnet.revert(fork)
+    devnet.mine(2)
+    proxy.rules.remove(no_nonce)
+    polls = len(proxy.calls("eth_getTransactionCount"))
+    eventually(lambda: len(proxy.calls("eth_getTransactionCount")) >= polls + 3)
+    assert not daemon.events("transaction_signed", cancels=True)
+
+
 def test_a_reorg_deeper_than_the_confirmations_reopens_the_fraud(
     ceremony, devnet, receiver, make_daemon, proxy, reorganising
 ):
@@ -123,6 +145,7 @@ def test_a_reorg_deeper_than_the_confirmations_reopens_the_fraud(
     fork = devnet.snapshot()
     daemon.start()
     receiver.wait("fraud_disproved")
+    daemon.wait("transaction_settled")
     with reorganising(fork):
         devnet.mine(2)
     receiver.wait("fraud_disproved", 2)
@@ -148,7 +171,7 @@ def test_a_node_that_drops_back_to_an_ancestor_closes_no_fraud(
     ancestor = devnet.height()
     ceremony.publish_bad()
     devnet.mine(300)
-    daemon = watch(keyed=False, alerts={"unreachable_after_seconds": 1})
+    daemon = watch(keyed=False, alerts={"unreachable_after_seconds": 2})
     receiver.wait("fraud_detected")
     if restart:
         daemon.stop()

@@ -78,12 +78,17 @@ class Challenger:
         return self.address in purpose
 
     def wants(self, purpose: str, head: Block) -> bool | None:
-        """Whether a pending proof is still of use. A tally that is behind has no opinion."""
+        """Whether a proof that is pending at this block is still of use.
+
+        A tally of another fork, or of another time, cannot say that it is not: this very proof
+        may have voided the round there.
+        """
         tally = self._jury.tally
-        if not (tally.whole and tally.block and tally.block.number >= head.number - 1):
-            return None
-        frauds = (each for each in tally.claims if each.standing is Standing.ILL_FORMED)
-        return any(proof_purpose(self.address, each.live) == purpose for each in frauds)
+        doubtful = (each for each in tally.claims if each.standing is not Standing.WELL_FORMED)
+        if any(proof_purpose(self.address, each.live) == purpose for each in doubtful):
+            return True
+        is_current = tally.block and tally.block.hash in (head.hash, head.parent_hash)
+        return False if tally.whole and is_current else None
 
     def seconds_left(self, purpose: str) -> float | None:
         """A proof's deadline. It raises the bid, so it takes a majority's word."""
