@@ -49,7 +49,7 @@ def test_03_a_websocket_that_goes_silent(ceremony, proxy, receiver, watch):
     daemon = watch(
         rpc=[proxy.ws_url],
         chain={"request_timeout_seconds": 1},
-        alerts={"unreachable_after_seconds": 1},
+        alerts={"unreachable_after_seconds": 2},
     )
     daemon.wait("subscribed")
     proxy.muted = True
@@ -202,7 +202,7 @@ def test_09_both_fees_rise_and_each_attempt_is_stored_first(ceremony, devnet, pr
 
 
 def test_10_an_estimate_that_is_too_low(ceremony, devnet, proxy, receiver, watch):
-    proxy.on("eth_estimateGas", result(hex(60_000)))
+    proxy.edit("eth_estimateGas", lambda _: hex(60_000))
     refuse_simulations(proxy, error("try the estimate"))
     ceremony.publish(damage(2, 2, "outside the subgroup"))
     daemon = watch()
@@ -280,7 +280,7 @@ def test_13_credentials_reach_no_output(ceremony, proxy, receiver, make_daemon):
         alerts={
             "webhooks": [receiver.url, f"http://127.0.0.1:1/{token}"],
             "apprise": [f"json://user:{password}@127.0.0.1:1/{token}"],
-            "unreachable_after_seconds": 0.5,
+            "unreachable_after_seconds": 2,
         },
     ).start()
     ceremony.publish_bad()

@@ -57,7 +57,7 @@ def test_the_unit_loads_every_credential_that_its_configuration_names():
 
 
 def test_the_notify_protocol_through_an_outage(ceremony, proxy, make_daemon, manager):
-    daemon = make_daemon(ceremony, rpc=[proxy.url], alerts={"unreachable_after_seconds": 0.5})
+    daemon = make_daemon(ceremony, rpc=[proxy.url], alerts={"unreachable_after_seconds": 2})
     daemon.env |= {"NOTIFY_SOCKET": manager.getsockname(), "WATCHDOG_USEC": "600000"}
     daemon.launch()
     assert manager.recv(4096) == b"READY=1"

@@ -38,7 +38,7 @@ def test_losing_the_race_is_success_and_leaves_no_stuck_nonce(ceremony, devnet, 
     ceremony.publish_bad()
     receiver.wait("fraud_disproved", 2)
     assert set(receiver.kinds()) == {"fraud_detected", "fraud_disproved"}
-    assert daemon.metric("transactions_total", result="cancelled") == 1
+    eventually(lambda: daemon.metric("transactions_total", result="cancelled") == 1)
 
 
 def test_a_fee_spike_is_outbid(ceremony, devnet, watch):

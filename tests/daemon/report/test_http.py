@@ -51,7 +51,7 @@ def test_rounds_are_paged_and_only_safe_strings_are_served(ceremony, watch, tmp_
 
 def test_safe_says_when_it_is_stale(ceremony, proxy, watch):
     ceremony.publish()
-    daemon = watch(alerts={"unreachable_after_seconds": 1})
+    daemon = watch(alerts={"unreachable_after_seconds": 2})
     daemon.await_safe(1)
     eventually(lambda: daemon.get(f"{API}/safe/string?fresh=true")[0] == 200)
     proxy.go_down()

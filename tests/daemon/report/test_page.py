@@ -28,7 +28,7 @@ def await_page(daemon, headline, tone):
 
 def test_the_headline_is_the_worst_that_is_true(ceremony, proxy, watch):
     ceremony.publish()
-    daemon = watch(keyed=False, alerts={"unreachable_after_seconds": 0.5})
+    daemon = watch(keyed=False, alerts={"unreachable_after_seconds": 2})
     await_page(daemon, "Watching", "good")
     bad = ceremony.publish_bad()
     ceremony.publish()

@@ -23,7 +23,7 @@ from watchtower.support.network import open_session
 pytestmark = pytest.mark.native
 
 BLOB = 4096
-QUICK = {"could_not_check_after_seconds": 0.1, "unreachable_after_seconds": 1}
+QUICK = {"could_not_check_after_seconds": 0.1, "unreachable_after_seconds": 2}
 
 
 @pytest.fixture

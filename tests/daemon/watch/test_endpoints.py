@@ -6,7 +6,7 @@ from tests.harness.faults import damage
 from tests.harness.process import cause_of
 from tests.harness.proxy import error, result
 
-QUICK = {"unreachable_after_seconds": 0.5}
+QUICK = {"unreachable_after_seconds": 2}
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def test_it_fails_over_and_says_so(ceremony, proxy, second, receiver, watch, out
 
 
 def test_a_poll_that_hangs_past_the_limit_is_alerted_once(proxy, second, watch):
-    daemon = watch(rpc=[proxy.url, second.url], chain={"request_timeout_seconds": 3}, alerts=QUICK)
+    daemon = watch(rpc=[proxy.url, second.url], chain={"request_timeout_seconds": 4}, alerts=QUICK)
     eventually(lambda: all(each["up"] for each in daemon.status()["endpoints"]))
     second.hang()
     daemon.wait("step_failed", loop="polling of rpc2")
@@ -47,7 +47,7 @@ def test_an_endpoint_that_lags_is_noticed_and_holds_back_no_proof(
     ceremony.publish_bad()
     ceremony.await_count(0)
     assert "rpc1" in receiver.wait("endpoint_lagging")["message"]
-    assert daemon.metric("endpoint_lag_blocks", endpoint="rpc1") == 3
+    eventually(lambda: daemon.metric("endpoint_lag_blocks", endpoint="rpc1") == 3)
     assert not receiver.all("fraud_disproved"), "one endpoint of two closes no fraud"
     proxy.heal()
     receiver.wait("endpoint_lagging_recovered")

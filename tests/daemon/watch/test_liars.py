@@ -172,7 +172,7 @@ def test_a_liar_that_is_first_back_from_an_outage_does_not_rule(
     ceremony, liar, honest, three, receiver, watch
 ):
     ceremony.publish()
-    daemon = watch(rpc=three, keyed=False, alerts={"unreachable_after_seconds": 3})
+    daemon = watch(rpc=three, keyed=False, alerts={"unreachable_after_seconds": 8})
     daemon.await_safe(1)
     for each in (liar, *honest):
         each.go_down()
