@@ -1,11 +1,14 @@
 """The main job, on a node under Osaka rules with the cap on a transaction's gas."""
 
+import asyncio
+
 import pytest
 
 from tests.harness import eventually
 from tests.harness.ceremony import Ceremony
 from tests.harness.faults import catalogue, damage
 from tests.harness.layouts import odd_chunk, odd_update, overlap, overlapping_update
+from tests.harness.proxy import error
 
 
 @pytest.mark.parametrize(
@@ -83,6 +86,33 @@ def test_without_a_key_it_alerts_and_follows_another_s_rewind(ceremony, devnet, 
     assert daemon.metric("challenges_total", outcome="rival") == 1
     ceremony.publish()
     daemon.await_safe(2)
+
+
+def test_a_proof_whose_effect_shows_a_block_early_is_still_named(
+    ceremony, devnet, proxy, receiver, watch
+):
+    """As on a node that is in the middle of that block, and slow to give its next head."""
+    bad = ceremony.publish_bad()
+    daemon = watch(keyed=False)
+    receiver.wait("fraud_detected")
+    held = []
+
+    async def early(method, params, forward):
+        if method != "eth_call":
+            return None
+        held.append(params)
+        await asyncio.to_thread(ceremony.await_count, 0)
+        return await forward([params[0], "latest"])
+
+    proxy.rules.append(early)
+    eventually(lambda: held)
+    proxy.on("eth_getBlockByNumber", error("internal error"))
+    proof = ceremony.disprove(1, bad)["transactionHash"]
+    daemon.wait("rewound")
+    polls = len(proxy.calls("eth_getBlockByNumber"))
+    eventually(lambda: len(proxy.calls("eth_getBlockByNumber")) >= polls + 4)
+    proxy.heal()
+    assert receiver.wait("fraud_disproved")["transaction"] == proof
 
 
 def test_a_replayed_fraud_is_a_new_fraud(ceremony, receiver, watch):

@@ -1,6 +1,7 @@
 """How one endpoint says that a fraud ended, once that is confirmed on its own chain."""
 
 import contextlib
+import time
 from dataclasses import dataclass
 from typing import Final
 
@@ -32,6 +33,7 @@ class Inquest:
         self.outcome: Outcome | None = None
         self._live_at = live_at
         self._reward_wei: int | None = None
+        self._opened_at = time.monotonic()
         self._searches = 0
 
     async def pursue(self, fraud: Fraud, contract: Contract, pin: Pin) -> None:
@@ -52,7 +54,8 @@ class Inquest:
             last = min(self.gone_at.number + 1, pin.block.number)
             self.proof = _proof_against(fraud, await History(contract).find_disproofs(first, last))
             self._reward_wei = await _reward_wei(fraud, contract, self.proof)
-            self._searches += 1
+            if pin.asked_at > self._opened_at:  # an older head may lack that block
+                self._searches += 1
         if self.proof and self.proof.place.block_number <= pin.final_number:
             self.outcome = Outcome(Ending.DISPROVED, self.proof, self._reward_wei)
         elif self.proof is None and overdue and self._searches >= _SEARCHES:
