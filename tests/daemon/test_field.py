@@ -1,9 +1,7 @@
 """What broke other watchers. Each test is one such report, replayed through the proxy."""
 
 import base64
-import contextlib
 import itertools
-import sqlite3
 import time
 
 import pytest
@@ -181,9 +179,7 @@ def test_09_both_fees_rise_and_each_attempt_is_stored_first(ceremony, devnet, pr
     stored_first = []
 
     def inspect(params):
-        with contextlib.closing(sqlite3.connect(daemon.database)) as database:
-            rows = database.execute("SELECT raw FROM transactions").fetchall()
-        stored_first.append((params[0][2:],) in rows)
+        stored_first.append((params[0][2:],) in daemon.query("SELECT raw FROM transactions"))
         return error("internal error") if len(stored_first) == 1 else None
 
     proxy.on("eth_sendRawTransaction", inspect)
@@ -258,7 +254,7 @@ def test_12_old_calldata_is_not_fetched_by_hash_and_is_kept(ceremony, proxy, wat
     update = ceremony.publish()
     proxy.on("eth_getTransactionByHash", result(None))
     daemon = watch()
-    daemon.await_safe(1)
+    eventually(lambda: daemon.query("SELECT commitment FROM strings"))
     daemon.stop()
     proxy.on("eth_getTransactionByBlockHashAndIndex", error("pruned history unavailable", 4444))
     daemon.start().await_safe(1)

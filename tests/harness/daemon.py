@@ -1,5 +1,7 @@
+import contextlib
 import json
 import signal
+import sqlite3
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -46,6 +48,10 @@ class Daemon(Service):
 
     def run_once(self, command="run", *options):
         return run(command, "--config", self.config, *options, env=self.env, command=self.command)
+
+    def query(self, statement):
+        with contextlib.closing(sqlite3.connect(self.database)) as database, database:
+            return database.execute(statement).fetchall()
 
     def get(self, path):
         return http(self.url + path)

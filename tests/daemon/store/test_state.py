@@ -1,18 +1,11 @@
-import contextlib
 import resource
 import signal
-import sqlite3
 
 import pytest
 
 from tests.harness import eventually
 from tests.harness.ceremony import commitment_of
 from tests.harness.process import cause_of
-
-
-def query(daemon, statement):
-    with contextlib.closing(sqlite3.connect(daemon.database)) as database, database:
-        return database.execute(statement).fetchall()
 
 
 def test_a_restart_checks_nothing_twice_and_pays_nothing_twice(
@@ -58,7 +51,7 @@ def test_an_unusable_database_is_named_and_left_untouched(ceremony, start_anvil,
     def refusal(content=sound, statement=None):
         daemon.database.write_bytes(content)
         if statement:
-            query(daemon, statement)
+            daemon.query(statement)
         before = daemon.database.read_bytes()
         cause = cause_of(daemon.run_once())
         assert daemon.database.read_bytes() == before
@@ -90,7 +83,7 @@ def test_a_full_disk_does_not_stop_a_challenge(ceremony, devnet, receiver, watch
     resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
     receiver.wait("state_unwritable_recovered")
     assert daemon.stop() == 0
-    assert query(daemon, "SELECT ending FROM frauds") == [("disproved",)]
+    assert daemon.query("SELECT ending FROM frauds") == [("disproved",)]
 
     ceremony.publish_bad()
     daemon.start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, unlimited)))
@@ -105,9 +98,9 @@ def test_only_the_newest_strings_are_kept_and_older_ones_are_rebuilt(ceremony, w
         updates.append(ceremony.publish())
         daemon.await_safe(number)
     newest = {(commitment_of(update).hex(),) for update in updates[2:]}
-    eventually(lambda: set(query(daemon, "SELECT commitment FROM strings")) == newest)
+    eventually(lambda: set(daemon.query("SELECT commitment FROM strings")) == newest)
 
-    query(daemon, "UPDATE strings SET g1 = zeroblob(256)")
+    daemon.query("UPDATE strings SET g1 = zeroblob(256)")
     for number in (1, 4):
         body = daemon.get(f"/api/v1/ceremonies/main/rounds/{number}/string")[1].decode()
         assert updates[number - 1].string.element(1, 2).hex() in body
@@ -122,4 +115,4 @@ def test_sigterm_ends_it_cleanly_while_everything_hangs(ceremony, proxy, receive
     proxy.hang()
     assert daemon.stop(seconds=5) == 0
     assert daemon.events("stopped")
-    assert query(daemon, "SELECT count(*) FROM outbox") == [(1,)]
+    assert daemon.query("SELECT count(*) FROM outbox") == [(1,)]

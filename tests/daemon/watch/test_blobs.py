@@ -1,8 +1,5 @@
 """Strings in blobs, through beacon endpoints that lie, lag and forget."""
 
-import contextlib
-import sqlite3
-
 import pytest
 
 from tests.harness import eventually
@@ -101,12 +98,7 @@ def test_expired_blobs_come_from_a_file_or_another_watchtower(
     keeper = make_daemon(blobs, folder="keeper", state={"keep_strings": 1}, **settings).start()
     updates = [blobs.publish() for _ in range(2)]
     keeper.await_safe(2)
-
-    def kept():
-        with contextlib.closing(sqlite3.connect(keeper.database)) as database:
-            return database.execute("SELECT count(*) FROM strings").fetchone()[0]
-
-    eventually(lambda: kept() == 2)
+    eventually(lambda: keeper.query("SELECT count(*) FROM strings") == [(2,)])
     beacon.forget()
     folder = tmp_path / "exports"
     folder.mkdir()
