@@ -15,7 +15,9 @@ def test_alerts_outlast_a_receiver_s_outage_and_a_crash(ceremony, receiver, watc
     daemon.start()
     receiver.wait("fraud_disproved")
     assert receiver.accepted[0] == first
-    assert receiver.kinds() == ["fraud_detected", "fraud_disproved"]
+    # One that was on its way at the kill may come twice.
+    assert list(dict.fromkeys(receiver.kinds())) == ["fraud_detected", "fraud_disproved"]
+    assert len({alert["id"] for alert in receiver.accepted}) == 2
     eventually(lambda: daemon.metric("undelivered_alerts", receiver="webhook1") == 0)
 
 

@@ -72,17 +72,19 @@ def test_a_fraud_is_disproved_whatever_one_says(
 
 
 def test_a_liar_that_is_first_with_a_round_cannot_sit_on_it(ceremony, liar, honest, three, watch):
-    async def slow(method, _params, _forward):
-        await asyncio.sleep(0.3 if method == "eth_getLogs" else 0)
+    fetch = "eth_getTransactionByBlockHashAndIndex"
+
+    async def after_the_liar(method, _params, _forward):
+        if method == "eth_getLogs":
+            await asyncio.to_thread(eventually, lambda: liar.calls(fetch))
 
     watch(rpc=three, chain={"request_timeout_seconds": 60}).await_ready()
-    liar.hang("eth_getTransactionByBlockHashAndIndex")
+    liar.hang(fetch)
     for each in honest:
-        each.rules.append(slow)
+        each.rules.append(after_the_liar)
     ceremony.publish_bad()
     ceremony.await_count(0)
-    assert liar.calls("eth_getTransactionByBlockHashAndIndex")
-    assert any(each.calls("eth_getTransactionByBlockHashAndIndex") for each in honest)
+    assert any(each.calls(fetch) for each in honest)
 
 
 def test_a_liar_cannot_close_a_fraud(ceremony, devnet, liar, three, receiver, watch):
