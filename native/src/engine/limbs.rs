@@ -9,6 +9,7 @@ use std::marker::PhantomData;
 use std::ops::{Add, Mul, Neg, Sub};
 
 use super::radix::{doubled, join, reduced, split};
+use super::unrolled;
 use crate::curve::BaseField;
 use crate::lanes::{FqLanes, LANES, Lanes, Mask, invert_each};
 
@@ -119,26 +120,26 @@ impl<V: Vector, F: BaseField, const N: usize, const BITS: u32> Limbs<V, F, N, BI
 
     /// self - other, plus `modulus` in the lanes where that is negative.
     #[inline(always)]
-    fn subtract(mut self, other: &Self, modulus: &[u64; N]) -> Self {
-        let mut top = V::splat(0);
-        for limb in 0..N {
-            self.0[limb] = self.0[limb].sub(other.0[limb]);
-            top = self.0[limb].add(top.shift_right(BITS));
-        }
-        for (limb, &addend) in self.0.iter_mut().zip(modulus) {
-            *limb = limb.add_where_negative(V::splat(addend), top);
-        }
-        Self::new(carry(self.0, BITS))
+    fn subtract(&self, other: &Self, modulus: &[u64; N]) -> Self {
+        let (mut limbs, mut top) = ([V::splat(0); N], V::splat(0));
+        unrolled!(limb in 0..N, {
+            limbs[limb] = self.0[limb].sub(other.0[limb]);
+            top = limbs[limb].add(top.shift_right(BITS));
+        });
+        unrolled!(limb in 0..N, {
+            limbs[limb] = limbs[limb].add_where_negative(V::splat(modulus[limb]), top);
+        });
+        Self::new(carry(limbs, BITS))
     }
 }
 
 /// Brings every limb of a non-negative value into 0..2^bits. Limbs may come in negative.
 #[inline(always)]
 pub fn carry<V: Vector, const N: usize>(mut limbs: [V; N], bits: u32) -> [V; N] {
-    for limb in 1..N {
-        limbs[limb] = limbs[limb].add(limbs[limb - 1].shift_right(bits));
-        limbs[limb - 1] = limbs[limb - 1].and(V::splat((1 << bits) - 1));
-    }
+    unrolled!(limb in 0..N - 1, {
+        limbs[limb + 1] = limbs[limb + 1].add(limbs[limb].shift_right(bits));
+        limbs[limb] = limbs[limb].and(V::splat((1 << bits) - 1));
+    });
     limbs
 }
 
@@ -245,10 +246,10 @@ impl<V: Vector, F: BaseField, const N: usize, const BITS: u32> Add for Limbs<V, 
     #[inline(always)]
     fn add(self, other: Self) -> Self {
         enabled!({
-            let mut sum = self;
-            for limb in 0..N {
-                sum.0[limb] = sum.0[limb].add(other.0[limb]);
-            }
+            let mut sum = Self::constant(&[0; N]);
+            unrolled!(limb in 0..N, {
+                sum.0[limb] = self.0[limb].add(other.0[limb]);
+            });
             sum.subtract(&Self::constant(&Self::TWO_P), &Self::TWO_P)
         })
     }
