@@ -16,6 +16,12 @@ use crate::lanes::projective::{GroupLaw, ProjectiveLanes};
 /// A task takes several windows until it has this many buckets, which then share inversions.
 pub const BUCKETS_PER_TASK: usize = 512;
 
+/// A task with fewer buckets than this fills each in several parts, to share inversions as widely.
+const PARTS_PER_TASK: usize = 256;
+
+/// A part that takes fewer rows than this is not worth setting up.
+const ROWS_PER_PART: usize = 4;
+
 /// Beyond this, one window's buckets leave the second-level cache.
 const MAX_WIDTH: usize = 11;
 
@@ -122,11 +128,11 @@ pub fn fill<L: Lanes, Digit: Copy>(
     bucket_of: impl Fn(Digit) -> usize,
     add: impl Fn(&mut Batch<L>, usize, &AffineLanes<L>, Digit),
 ) -> Batch<L> {
-    let rounds = schedule(digits, rows.len(), buckets, bucket_of);
-    let mut batch = Batch::new(vec![
-        AffineLanes::identity();
-        digits.len() / rows.len() * buckets
-    ]);
+    let count = digits.len() / rows.len() * buckets;
+    let most_parts = (PARTS_PER_TASK / count).min(rows.len() / buckets / ROWS_PER_PART);
+    let levels = most_parts.max(1).ilog2();
+    let rounds = schedule(digits, rows.len(), buckets, levels, bucket_of);
+    let mut batch = Batch::new(vec![AffineLanes::identity(); count << levels]);
     L::vectorize(
         #[inline(always)]
         || {
@@ -141,6 +147,11 @@ pub fn fill<L: Lanes, Digit: Copy>(
             }
         },
     );
+    for level in (0..levels).rev() {
+        add_upper_half(&mut batch, 0, count << level);
+        batch.settle();
+    }
+    batch.truncate(count);
     batch
 }
 
@@ -150,23 +161,27 @@ struct Entry<Digit> {
     digit: Digit,
 }
 
-/// Deals the additions into rounds, none of which touches a bucket twice.
+/// Deals the additions into rounds, none of which touches a part twice. Each bucket has 2^`levels`
+/// parts, and the first parts of all buckets come first.
 fn schedule<Digit: Copy>(
     digits: &[Digit],
     rows: usize,
     buckets: usize,
+    levels: u32,
     bucket_of: impl Fn(Digit) -> usize,
 ) -> Vec<Vec<Entry<Digit>>> {
     let mut rounds: Vec<Vec<Entry<Digit>>> = Vec::new();
-    let mut loads = vec![0; digits.len() / rows * buckets];
+    let mut loads = vec![0_usize; digits.len() / rows * buckets];
     for (window, digits) in digits.chunks(rows).enumerate() {
         for (row, &digit) in digits.iter().enumerate() {
             let bucket = window * buckets + (bucket_of(digit) & (buckets - 1));
-            if loads[bucket] == rounds.len() {
-                rounds.push(Vec::with_capacity(loads.len()));
-            }
-            rounds[loads[bucket]].push(Entry { row, bucket, digit });
+            let (round, part) = (loads[bucket] >> levels, loads[bucket] % (1 << levels));
             loads[bucket] += 1;
+            if round == rounds.len() {
+                rounds.push(Vec::with_capacity(loads.len() << levels));
+            }
+            let bucket = part * loads.len() + bucket;
+            rounds[round].push(Entry { row, bucket, digit });
         }
     }
     rounds
@@ -177,20 +192,25 @@ fn schedule<Digit: Copy>(
 ///
 /// It takes as many additions as the usual running sum, but those of one level are independent.
 fn fold<L: Lanes>(batch: &mut Batch<L>, windows: usize, buckets: usize) {
+    for half in (0..buckets.ilog2()).rev().map(|level| 1 << level) {
+        for window in 0..windows {
+            for offset in plane_offsets(buckets).filter(|offset| offset % (2 * half) == 0) {
+                add_upper_half(batch, window * buckets + offset, half);
+            }
+        }
+        batch.settle();
+    }
+}
+
+/// Adds to each of `half` accumulators from `start` the one that is `half` further on.
+#[inline(never)]
+fn add_upper_half<L: Lanes>(batch: &mut Batch<L>, start: usize, half: usize) {
     L::vectorize(
         #[inline(always)]
         || {
-            for half in (0..buckets.ilog2()).rev().map(|level| 1 << level) {
-                for window in 0..windows {
-                    for offset in plane_offsets(buckets).filter(|offset| offset % (2 * half) == 0) {
-                        let start = window * buckets + offset;
-                        for index in start..start + half {
-                            let upper = *batch.get(index + half);
-                            batch.add(index, &upper);
-                        }
-                    }
-                }
-                batch.settle();
+            for index in start..start + half {
+                let upper = *batch.get(index + half);
+                batch.add(index, &upper);
             }
         },
     );

@@ -45,6 +45,11 @@ impl<L: Lanes> Batch<L> {
         &self.sums[index]
     }
 
+    /// Keeps the first `count` accumulators. Nothing may be pending.
+    pub fn truncate(&mut self, count: usize) {
+        self.sums.truncate(count);
+    }
+
     /// Nothing may be pending.
     pub fn into_sums(self) -> Vec<AffineLanes<L>> {
         self.sums
