@@ -53,6 +53,12 @@ class Daemon(Service):
         with contextlib.closing(sqlite3.connect(self.database)) as database, database:
             return database.execute(statement).fetchall()
 
+    def kept_strings(self):
+        """Their commitments. The tables are made only with the first write."""
+        if not self.query("SELECT 1 FROM sqlite_master WHERE name = 'strings'"):
+            return set()
+        return {commitment for [commitment] in self.query("SELECT commitment FROM strings")}
+
     def get(self, path):
         return http(self.url + path)
 

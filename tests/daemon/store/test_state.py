@@ -97,8 +97,8 @@ def test_only_the_newest_strings_are_kept_and_older_ones_are_rebuilt(ceremony, w
     for number in range(1, 5):
         updates.append(ceremony.publish())
         daemon.await_safe(number)
-    newest = {(commitment_of(update).hex(),) for update in updates[2:]}
-    eventually(lambda: set(daemon.query("SELECT commitment FROM strings")) == newest)
+    newest = {commitment_of(update).hex() for update in updates[2:]}
+    eventually(lambda: daemon.kept_strings() == newest)
 
     daemon.query("UPDATE strings SET g1 = zeroblob(256)")
     for number in (1, 4):

@@ -98,7 +98,7 @@ def test_expired_blobs_come_from_a_file_or_another_watchtower(
     keeper = make_daemon(blobs, folder="keeper", state={"keep_strings": 1}, **settings).start()
     updates = [blobs.publish() for _ in range(2)]
     keeper.await_safe(2)
-    eventually(lambda: keeper.query("SELECT count(*) FROM strings") == [(2,)])
+    eventually(lambda: len(keeper.kept_strings()) == 2)
     beacon.forget()
     folder = tmp_path / "exports"
     folder.mkdir()
