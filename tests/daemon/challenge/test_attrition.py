@@ -48,16 +48,17 @@ def test_a_refusal_is_no_failure_while_the_news_of_a_proof_is_on_its_way(
     ceremony, devnet, proxy, receiver, watch, winner
 ):
     bad, simulations = ceremony.publish_bad(), []
-    last_known = devnet.height()
 
-    async def lag(method, params, _forward):
+    async def lag(method, params, forward):
         """Once the proof is tried, the view of the contract stands still and the chain goes on."""
-        if method == "eth_call" and "gas" in params[0]:
-            if not simulations and winner == "a rival":
-                await asyncio.to_thread(ceremony.disprove, 1, bad)
-            simulations.append(params)
-        elif method == "eth_call" and params[1] != "latest" and devnet.height() > last_known:
-            return error("the state is not ready")
+        if method != "eth_call":
+            return None
+        if "gas" not in params[0]:
+            reply = await forward()
+            return error("the state is not ready") if simulations else reply
+        simulations.append(params)
+        if len(simulations) == 1 and winner == "a rival":
+            await asyncio.to_thread(ceremony.disprove, 1, bad)
         return None
 
     proxy.rules.append(lag)
