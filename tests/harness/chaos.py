@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import math
 import random
 import signal
 import sys
@@ -30,6 +31,7 @@ ROUNDS_BETWEEN = {
     "rate_limit": 20,
     "clock_step": 20,
     "pass_time": 20,
+    "cover_up": 30,
 }
 SPELL_SECONDS = 1.5
 
@@ -55,8 +57,8 @@ def unreliable(seed):
     return rule
 
 
-def for_a_spell(rule):
-    until = time.monotonic() + SPELL_SECONDS
+def for_a_spell(rule, seconds=SPELL_SECONDS):
+    until = time.monotonic() + seconds
 
     async def passing(*request):
         return await rule(*request) if time.monotonic() < until else None
@@ -214,13 +216,32 @@ class Game:
         self.moves["proof_outrun"] += self._swallowed > before
         self._rival(ceremony)
         self.referee.check()
-        for each in self.proxies:
-            each.rules[0] = None
+        self._release_proofs()
         self.devnet.mine()
         with contextlib.suppress(RpcError, Reverted):  # its own proof may have voided its base
             ceremony.send(update)
 
-    def _hold_proofs(self, _ceremony):
+    def _cover_up(self, ceremony):
+        """The liar passes a fraud off as the round before it, until it would have been safe."""
+        self._hold_proofs(ceremony, seconds=math.inf)
+        self._rival(ceremony)
+        self._honest_round(ceremony)
+        number = ceremony.count() + 1
+        self.liar.rules[1] = lies.commitment_of_round(number, number - 1)
+        self._bad_round(ceremony)
+        self._honest_round(ceremony)
+        self.devnet.mine(2)
+        deadline = time.monotonic() + 2 * SPELL_SECONDS
+        while time.monotonic() < deadline:
+            self.referee.check()
+            time.sleep(0.2)
+        self._release_proofs()
+
+    def _release_proofs(self):
+        for each in self.proxies:
+            each.rules[0] = None
+
+    def _hold_proofs(self, _ceremony, seconds=SPELL_SECONDS):
         """So that frauds stay live for long enough to be lied about."""
 
         async def swallow(method, _params, _forward):
@@ -230,7 +251,7 @@ class Game:
             return None
 
         for each in self.proxies:
-            each.rules[0] = for_a_spell(swallow)
+            each.rules[0] = for_a_spell(swallow, seconds)
 
     def _lie(self, ceremony):
         """Each kind of lie has its turn before any comes again."""
