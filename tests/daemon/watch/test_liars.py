@@ -84,6 +84,7 @@ def test_a_liar_that_is_first_with_a_round_cannot_sit_on_it(ceremony, liar, hone
         each.rules.append(after_the_liar)
     ceremony.publish_bad()
     ceremony.await_count(0)
+    assert liar.calls(fetch)
     assert any(each.calls(fetch) for each in honest)
 
 
