@@ -161,8 +161,7 @@ def test_08_at_the_fee_ceiling_it_goes_on_broadcasting(ceremony, devnet, proxy, 
     devnet.mine()
     daemon = watch(wallet={"fee_ceiling_gwei": 50, "replace_after_seconds": 0.3})
     assert "ceiling" in receiver.wait("challenge_stuck")["message"]
-    sent = len(proxy.calls("eth_sendRawTransaction"))
-    eventually(lambda: len(proxy.calls("eth_sendRawTransaction")) >= sent + 3)
+    proxy.await_more("eth_sendRawTransaction", 3)
     assert [event["fee_cap"] for event in daemon.events("transaction_signed")] == ["50 gwei"]
 
     devnet.set_base_fee(1)

@@ -5,6 +5,8 @@ import json
 import aiohttp
 from aiohttp import web
 
+from tests.harness import eventually
+
 
 def result(value):
     return {"result": value}
@@ -83,6 +85,11 @@ class Proxy:
 
     def calls(self, method):
         return [params for asked, params in list(self.requests) if asked == method]
+
+    def await_more(self, method, count):
+        """Wait for this many further calls of a method."""
+        wanted = len(self.calls(method)) + count
+        eventually(lambda: len(self.calls(method)) >= wanted)
 
     def close_websockets(self):
         async def close():

@@ -109,8 +109,7 @@ def test_a_proof_whose_effect_shows_a_block_early_is_still_named(
     proxy.on("eth_getBlockByNumber", error("internal error"))
     proof = ceremony.disprove(1, bad)["transactionHash"]
     daemon.wait("rewound")
-    polls = len(proxy.calls("eth_getBlockByNumber"))
-    eventually(lambda: len(proxy.calls("eth_getBlockByNumber")) >= polls + 4)
+    proxy.await_more("eth_getBlockByNumber", 4)
     proxy.heal()
     assert receiver.wait("fraud_disproved")["transaction"] == proof
 

@@ -132,8 +132,7 @@ def test_a_view_that_is_left_on_an_old_fork_cancels_no_proof(ceremony, devnet, p
     devnet.revert(fork)
     devnet.mine(2)
     proxy.rules.remove(no_nonce)
-    polls = len(proxy.calls("eth_getTransactionCount"))
-    eventually(lambda: len(proxy.calls("eth_getTransactionCount")) >= polls + 3)
+    proxy.await_more("eth_getTransactionCount", 3)
     assert not daemon.events("transaction_signed", cancels=True)
 
 
@@ -210,6 +209,5 @@ def test_one_stale_head_from_a_balancer_is_no_reorg(ceremony, devnet, proxy, wat
     daemon = watch(chain={"poll_interval_seconds": 0.5})
     daemon.await_safe(1)
     proxy.on("eth_getBlockByNumber", lambda p: result(stale) if p[0] == "latest" else None, times=1)
-    polls = len(proxy.calls("eth_getBlockByNumber"))
-    eventually(lambda: len(proxy.calls("eth_getBlockByNumber")) >= polls + 3)
+    proxy.await_more("eth_getBlockByNumber", 3)
     assert not daemon.events("reorg")
