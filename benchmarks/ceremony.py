@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Final
 
 from benchmarks.inputs import spoil
+from watchtower.chain.ceremony.checks import next_batch
 from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.survey import next_batch
 from watchtower.chain.ceremony.terms import Terms
 from watchtower.chain.records import Receipt
 from watchtower.chain.rpc.beacon import make_beacons
@@ -44,7 +44,7 @@ class Ceremony:
 
     async def contribution(self, wrong_at: tuple[int, int] | None = None) -> Update:
         """A new string on the last live round, perhaps with one wrong element."""
-        head = await self.contract.pool.head()
+        head = await self.contract.endpoints.head()
         batch = await next_batch(self.rebuilder, await self.contract.last_round(head), head)
         update = contribute(BACKEND, batch, draw_secret(BACKEND.curve), draw_secret(BACKEND.curve))
         return Update(spoil(update.string, *wrong_at), update.signatures) if wrong_at else update
@@ -59,14 +59,14 @@ async def local_ceremony(
 ) -> AsyncIterator[Ceremony]:
     with running_anvil(*rules) as url:
         async with (
-            connect(url) as pool,
+            connect(url) as endpoints,
             open_session() as session,
             serving(beacon_application(url), "127.0.0.1:0") as beacon_url,
         ):
-            sender = Sender(pool, LocalSigner(await funded_account(pool)), Policy())
+            sender = Sender(endpoints, LocalSigner(await funded_account(endpoints)), Policy())
             address = (await posting.deploy(sender, shape, terms)).contract
             if address is None:
                 raise WatchtowerError("the deployment made no contract")
-            history = History(await Contract.at(pool, address))
+            history = History(await Contract.at(endpoints, address))
             beacons = make_beacons(session, [beacon_url], timeout_seconds=60)
             yield Ceremony(url, beacon_url, sender, Rebuilder(history, BACKEND, beacons))

@@ -64,7 +64,7 @@ class _Trials:
 
 @contextlib.asynccontextmanager
 async def _watching(ceremony: Ceremony, scheme: str, endpoints: int = 1) -> AsyncIterator[Reports]:
-    account = await funded_account(ceremony.contract.pool)
+    account = await funded_account(ceremony.contract.endpoints)
     url = scheme + ceremony.url.removeprefix("http")
     urls = ",".join(f"{url}/?{number}" for number in range(endpoints))
     with tempfile.TemporaryDirectory() as folder:
@@ -107,7 +107,7 @@ async def _race(shape: Shape, terms: Terms | None, endpoints: int) -> _Trials:
         local_ceremony(OSAKA, shape, terms) as ceremony,
         _watching(ceremony, "ws", endpoints) as reports,
     ):
-        [node] = ceremony.contract.pool.nodes
+        [node] = ceremony.contract.endpoints.nodes
         url = (await reports.expect(event="started"))["url"]
         honest = await ceremony.contribution()
         await ceremony.publish(honest)
@@ -137,7 +137,7 @@ async def _stage(ceremony: Ceremony, update: Update) -> None:
         return Call(contract.address, payload.data, name.hex(), value_wei=value_wei, blobs=blobs)
 
     await transact(ceremony.sender, [await call(c, root) for root, c in posting.chunks.items()])
-    await contract.pool.nodes[0].request("evm_setAutomine", [False])
+    await contract.endpoints.nodes[0].request("evm_setAutomine", [False])
     bond_wei = contract.terms.bond_wei if contract.terms else 0
     await ceremony.sender.send(await call(posting.update, posting.commitment, bond_wei))
     await asyncio.sleep(_BLOCK_GAP_SECONDS)

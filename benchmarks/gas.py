@@ -88,8 +88,8 @@ async def _costs(
     first, bond_wei = seed(backend, string, _SECRET_KEY), terms.bond_wei if terms else 0
 
     with running_anvil(*rules) as url:
-        async with connect(url) as pool:
-            node = pool.nodes[0]
+        async with connect(url) as endpoints:
+            node = endpoints.nodes[0]
             deployment = await _send(node, None, kind.encode_deployment(shape, terms))
             address = deployment["contractAddress"]
             published: set[bytes] = set()
@@ -106,7 +106,7 @@ async def _costs(
                 ]
 
             receipts = await publish(first)
-            domain = Domain(pool.chain_id, bytes.fromhex(address[2:]))
+            domain = Domain(endpoints.chain_id, bytes.fromhex(address[2:]))
             _, sigma = fold(backend, domain, shape.curve.g1_generator, first.signatures, first.q1)
             await publish(Update(spoiled, replace(first.signatures, sigma_pre=sigma)))
             proof = prove_fraud(backend, spoiled, group, index, shape)

@@ -8,7 +8,7 @@ import tempfile
 import pytest
 
 from tests.harness import PATIENCE_SECONDS, ROOT
-from watchtower.daemon.loops import STUCK_SECONDS, Pulse
+from watchtower.daemon.loops import STUCK_SECONDS, Watchdog
 from watchtower.daemon.report import systemd
 
 UNIT = ROOT / "deploy/watchtower.service"
@@ -74,12 +74,12 @@ async def test_the_watchdog_starves_when_a_loop_is_stuck(manager, monkeypatch):
     monkeypatch.setenv("NOTIFY_SOCKET", manager.getsockname())
     monkeypatch.setenv("WATCHDOG_USEC", "30000")
     now = [0]
-    pulse = Pulse(lambda: now[0])
-    pulse.beat("a loop")
+    watchdog = Watchdog(lambda: now[0])
+    watchdog.beat("a loop")
     now[0] = STUCK_SECONDS + 1
-    reporting = asyncio.create_task(systemd.report(pulse, lambda: "fine"))
+    reporting = asyncio.create_task(systemd.report(watchdog, lambda: "fine"))
     heard = [await asyncio.to_thread(manager.recv, 4096) for _ in range(4)]
     assert heard == [b"READY=1", *[b"STATUS=fine"] * 3]
-    pulse.beat("a loop")
+    watchdog.beat("a loop")
     await asyncio.to_thread(hear, manager, "WATCHDOG=1")
     reporting.cancel()

@@ -6,7 +6,7 @@ from aiohttp import web
 
 from tests.harness import BACKEND, http
 from tests.harness.process import Service, key_env
-from watchtower.chain.ceremony.survey import next_batch
+from watchtower.chain.ceremony.checks import next_batch
 from watchtower.cli.connect import open_ceremony
 from watchtower.cli.flags import Sources, Target
 from watchtower.operator.client import open_client
@@ -105,7 +105,7 @@ def first_turn(ceremony):
 
     async def build():
         async with _opened(ceremony) as rebuilder:
-            head = await rebuilder.contract.pool.head()
+            head = await rebuilder.contract.endpoints.head()
             last = await rebuilder.contract.round(ceremony.count(), head)
             return last, await next_batch(rebuilder, last, head)
 

@@ -13,7 +13,7 @@ import pytest
 from tests.harness import BACKEND
 from tests.harness.process import cause_of, run
 from watchtower.chain.sending.nonces import Submission
-from watchtower.daemon.store.records import Fraud, Sighting
+from watchtower.daemon.store.records import Fraud, ObservedRound
 from watchtower.daemon.store.sqlite import Database
 from watchtower.daemon.store.write_behind import Saved
 from watchtower.operator.state import open_folder
@@ -84,7 +84,7 @@ def test_version_1_of_the_database_is_read_unchanged_and_then_migrated(v1, tmp_p
         }
     content, before = old.read_bytes(), Saved.read(old)
     assert old.read_bytes() == content
-    assert all(each.publication for each in before.all(Sighting))
+    assert all(each.publication for each in before.all(ObservedRound))
 
     def layout(path):
         with contextlib.closing(Database(path)) as database:

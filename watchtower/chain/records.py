@@ -33,7 +33,7 @@ class Block:
 
 
 @dataclass(frozen=True, slots=True)
-class Place:
+class TransactionLocation:
     """Where a transaction was mined. Its hash alone is ambiguous after a reorg."""
 
     block_number: int
@@ -44,7 +44,7 @@ class Place:
 
 @dataclass(frozen=True, slots=True)
 class Log:
-    place: Place
+    place: TransactionLocation
     address: ChecksumAddress
     topics: tuple[bytes, ...]
     timestamp: int | None = None
@@ -60,7 +60,7 @@ class Transaction:
 
 @dataclass(frozen=True, slots=True)
 class Receipt:
-    place: Place
+    place: TransactionLocation
     succeeded: bool
     gas_used: int
     cost_wei: int

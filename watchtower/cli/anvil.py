@@ -15,7 +15,7 @@ from typing import Final
 from eth_account import Account
 from eth_account.signers.local import LocalAccount
 
-from watchtower.chain.rpc.pool import Pool
+from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.sending.fees import ETHER
 from watchtower.errors import WatchtowerError
 from watchtower.support.redact import foreign
@@ -62,9 +62,9 @@ def running_anvil(*options: str) -> Iterator[str]:
             process.wait()
 
 
-async def funded_account(pool: Pool) -> LocalAccount:
+async def funded_account(endpoints: Endpoints) -> LocalAccount:
     account: LocalAccount = Account.create()
-    await pool.nodes[0].request("anvil_setBalance", [account.address, hex(1000 * ETHER)])
+    await endpoints.nodes[0].request("anvil_setBalance", [account.address, hex(1000 * ETHER)])
     return account
 
 

@@ -11,7 +11,7 @@ from typing import Any, Final
 from aiohttp import web
 
 from watchtower.chain.records import to_hex
-from watchtower.chain.rpc.pool import open_pool
+from watchtower.chain.rpc.endpoints import open_endpoints
 
 _GENESIS_LEAD_SECONDS: Final = 1000
 """So that a client which takes a slot for a block number finds nothing."""
@@ -45,8 +45,8 @@ class _Api:
         self._blobs = blobs
 
     async def connected(self, _application: web.Application) -> AsyncIterator[None]:
-        async with open_pool([self._rpc_url]) as pool:
-            [self._node] = pool.nodes
+        async with open_endpoints([self._rpc_url]) as endpoints:
+            [self._node] = endpoints.nodes
             self._genesis_time = (await self._node.block(0)).timestamp - _GENESIS_LEAD_SECONDS
             yield
 

@@ -16,9 +16,9 @@ from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.records import Block, is_stale, parse_address
 from watchtower.chain.rpc.beacon import make_beacons
+from watchtower.chain.rpc.endpoints import DEFAULT_TIMEOUT_SECONDS, Endpoints, open_endpoints
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.rpc.node import SCHEMES, Node
-from watchtower.chain.rpc.pool import DEFAULT_TIMEOUT_SECONDS, Pool, open_pool
 from watchtower.chain.sending.budget import Policy
 from watchtower.chain.sending.fees import ETHER, GWEI
 from watchtower.chain.sending.keys import KEY_VARIABLE
@@ -36,19 +36,19 @@ _STALE_SECONDS: Final = 600
 
 
 @contextlib.asynccontextmanager
-async def connect(*rpc: str) -> AsyncIterator[Pool]:
-    async with open_pool(_urls("--rpc", list(rpc), SCHEMES)) as pool:
-        await pool.identify()
-        for node in pool.write_off_silent():
+async def connect(*rpc: str) -> AsyncIterator[Endpoints]:
+    async with open_endpoints(_urls("--rpc", list(rpc), SCHEMES)) as endpoints:
+        await endpoints.identify()
+        for node in endpoints.write_off_silent():
             warn(f"{node.label} does not answer, and does not count toward a majority")
-        yield pool
+        yield endpoints
 
 
 @contextlib.asynccontextmanager
 async def open_contract(target: Target) -> AsyncIterator[Contract]:
     address = parse_address(target.address)
-    async with connect(*target.rpc) as pool:
-        yield await Contract.at(pool, address)
+    async with connect(*target.rpc) as endpoints:
+        yield await Contract.at(endpoints, address)
 
 
 @contextlib.asynccontextmanager
@@ -82,7 +82,7 @@ async def open_wallet(wallet: Wallet) -> AsyncIterator[tuple[Signer, Policy]]:
         yield signer, policy
 
 
-async def doubts_about(pool: Pool, head: Block) -> list[str]:
+async def doubts_about(endpoints: Endpoints, head: Block) -> list[str]:
     """Why this block may not be the chain's present."""
     doubts = []
     if is_stale(head, now := time.time(), _STALE_SECONDS):
@@ -91,7 +91,7 @@ async def doubts_about(pool: Pool, head: Block) -> list[str]:
             "the node is behind, and later rounds may be missing"
         )
     with contextlib.suppress(ChainError):
-        syncing = (await pool.survey(Node.is_syncing)).values
+        syncing = (await endpoints.ask_majority(Node.is_syncing)).values
         doubts += [
             f"{node.label} says that it is still syncing" for node in syncing if syncing[node]
         ]

@@ -12,7 +12,7 @@ from eth_typing import ChecksumAddress
 
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.ceremony.terms import Terms
-from watchtower.chain.rpc.pool import Pool
+from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.sending import posting
 from watchtower.chain.sending.bonds import Holdings
 from watchtower.chain.sending.budget import Policy
@@ -31,9 +31,9 @@ from watchtower.cli.output import count, say
 from watchtower.curve import CURVES, default_backend
 from watchtower.errors import InputError
 from watchtower.formats.detect import open_strings
+from watchtower.operator.batch_builder import Rules
 from watchtower.operator.client import open_client
 from watchtower.operator.contributor import take_part
-from watchtower.operator.desk import Rules
 from watchtower.operator.inclusion import Outcome, check_on_chain
 from watchtower.operator.service import operating
 from watchtower.protocol import contribution
@@ -82,18 +82,18 @@ async def _play(shape: Shape, seed: String | None) -> None:
         enter = stack.enter_async_context
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="watchtower-demo-")))
         url = stack.enter_context(running_anvil(*OSAKA))
-        pool = await enter(connect(url))
+        endpoints = await enter(connect(url))
         beacons = []
         if shape.blobs_per_chunk:
             beacons.append(await enter(serving(beacon_application(url), "127.0.0.1:0")))
         _step(f"A local chain runs at {url}, under Osaka rules")
 
-        deployed = await posting.deploy(await _someone(pool), shape, _TERMS)
+        deployed = await posting.deploy(await _someone(endpoints), shape, _TERMS)
         if (address := deployed.contract) is None:
             raise DemoFailed("the deployment made no contract")
         _step(f"A ceremony is deployed at {address}", *describe_ceremony(shape, _TERMS)[1])
 
-        account = await funded_account(pool)
+        account = await funded_account(endpoints)
         reports = await enter(running_daemon(folder, f"ws{url[4:]}", address, account, beacons))
         started = await reports.expect(event="started")
         await reports.expect(event="subscribed")
@@ -103,7 +103,7 @@ async def _play(shape: Shape, seed: String | None) -> None:
         stage = _Stage(rebuilder, reports, folder)
         if seed:
             await stage.seeded_round(seed)
-        operator = LocalSigner(await funded_account(pool))
+        operator = LocalSigner(await funded_account(endpoints))
         rules = Rules(_CONTRIBUTORS[rebuilder.backend.name], 3600, 3600, poll_seconds=0.2)
         state = folder / "operator"
         operator_url = await enter(
@@ -123,8 +123,8 @@ class _Stage:
     folder: Path
 
     @property
-    def pool(self) -> Pool:
-        return self.rebuilder.contract.pool
+    def endpoints(self) -> Endpoints:
+        return self.rebuilder.contract.endpoints
 
     async def seeded_round(self, string: String) -> None:
         _step("Round 1 is the file's string")
@@ -158,8 +158,8 @@ class _Stage:
         _detail(f"the daemon finds the fault at P_{index}, in {checked['seconds']:.3f} s")
         alert = await self.reports.expect(kind="fraud_disproved", round=number)
         proof = bytes.fromhex(alert["transaction"][2:])
-        receipt = await self.pool.ask(lambda node: node.receipt(proof))
-        rounds = await self.rebuilder.contract.round_count(await self.pool.head())
+        receipt = await self.endpoints.ask(lambda node: node.receipt(proof))
+        rounds = await self.rebuilder.contract.round_count(await self.endpoints.head())
         if receipt is None or rounds != number - 1:
             raise DemoFailed("the daemon reported a proof, and the round is still live")
         _detail(f"its proof takes {receipt.gas_used:,} gas, and rewinds to round {rounds}")
@@ -172,18 +172,18 @@ class _Stage:
         )
 
     async def settlement(self, operator: ChecksumAddress) -> None:
-        contract, node = self.rebuilder.contract, self.pool.nodes[0]
+        contract, node = self.rebuilder.contract, self.endpoints.nodes[0]
         holdings = Holdings(contract, _TERMS, operator)
-        held = await holdings.read(await self.pool.head())
+        held = await holdings.read(await self.endpoints.head())
         _step(f"{duration(_TERMS.challenge_period_seconds)} pass on the chain's clock")
         await node.request("evm_increaseTime", [_TERMS.challenge_period_seconds])
         await node.request("evm_mine", [])
-        span = await contract.span(await self.pool.head())
+        span = await contract.span(await self.endpoints.head())
         if span.settled != span.count:
             raise DemoFailed(f"round {span.count} has not settled")
         _detail(f"round {span.settled} settles, and nothing can void it any more")
         deadline = time.monotonic() + _PATIENCE_SECONDS
-        while await holdings.read(await self.pool.head()):
+        while await holdings.read(await self.endpoints.head()):
             if time.monotonic() > deadline:
                 raise DemoFailed("the operator did not withdraw its bonds")
             await asyncio.sleep(0.1)
@@ -191,7 +191,7 @@ class _Stage:
 
     async def _publish(self, update: Update) -> None:
         contract, backend = self.rebuilder.contract, self.rebuilder.backend
-        receipts = await posting.publish(await _someone(self.pool), contract, backend, update)
+        receipts = await posting.publish(await _someone(self.endpoints), contract, backend, update)
         blobs = contract.shape.chunk_count * contract.shape.blobs_per_chunk
         _detail(describe_receipts(receipts) + f", {count(blobs, 'blob')}" * bool(blobs))
 
@@ -202,11 +202,11 @@ class _Stage:
         _detail(f"the daemon finds it well-formed, in {checked['seconds']:.3f} s")
 
     async def _balance_wei(self, address: ChecksumAddress) -> int:
-        return await self.pool.ask(lambda node: node.balance_wei(address))
+        return await self.endpoints.ask(lambda node: node.balance_wei(address))
 
 
-async def _someone(pool: Pool) -> Sender:
-    return Sender(pool, LocalSigner(await funded_account(pool)), Policy())
+async def _someone(endpoints: Endpoints) -> Sender:
+    return Sender(endpoints, LocalSigner(await funded_account(endpoints)), Policy())
 
 
 def _step(text: str, *details: str) -> None:

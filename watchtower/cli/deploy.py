@@ -26,14 +26,14 @@ _ENVELOPE_BYTES: Final = 256
 async def deploy(rpc: list[str], design: Design, wallet: Wallet, as_json: bool) -> None:
     shape, terms = _read(design)
     _check_fit(shape, terms)
-    async with open_wallet(wallet) as signing, connect(*rpc) as pool:
+    async with open_wallet(wallet) as signing, connect(*rpc) as endpoints:
         try:
-            receipt = await posting.deploy(Sender(pool, *signing), shape, terms)
+            receipt = await posting.deploy(Sender(endpoints, *signing), shape, terms)
         except WouldRevert as error:
             if error.reason != "MissingPrecompile":
                 raise
             raise InputError(
-                f"chain {pool.chain_id} lacks a precompile that this ceremony needs: "
+                f"chain {endpoints.chain_id} lacks a precompile that this ceremony needs: "
                 "bls12-381 takes those of EIP-2537, and blobs that of EIP-4844"
             ) from None
     block, (members, lines) = receipt.place.block_number, describe_ceremony(shape, terms)

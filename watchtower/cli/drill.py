@@ -2,9 +2,9 @@
 
 import secrets
 
+from watchtower.chain.ceremony.checks import next_batch
 from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.survey import next_batch
 from watchtower.chain.records import is_development_chain, to_hex
 from watchtower.chain.sending.sender import Sender
 from watchtower.cli.connect import open_ceremony, open_wallet
@@ -19,13 +19,15 @@ from watchtower.protocol.update import Update
 async def drill(target: Target, sources: Sources, wallet: Wallet, as_json: bool) -> None:
     async with open_wallet(wallet) as signing, open_ceremony(target, sources) as rebuilder:
         contract = rebuilder.contract
-        if not is_development_chain(chain_id := contract.pool.chain_id):
+        if not is_development_chain(chain_id := contract.endpoints.chain_id):
             raise InputError(
                 "a drill is a real fraud, so it runs only on a development chain (1337 or 31337), "
                 f"and this is chain {chain_id}"
             )
         base, update, index = await forge(rebuilder)
-        receipts = await publish_openly(Sender(contract.pool, *signing), contract, update, base)
+        receipts = await publish_openly(
+            Sender(contract.endpoints, *signing), contract, update, base
+        )
     number = base.number + 1
     finish(
         as_json,
@@ -37,7 +39,7 @@ async def drill(target: Target, sources: Sources, wallet: Wallet, as_json: bool)
 async def forge(rebuilder: Rebuilder) -> tuple[LiveRound, Update, int]:
     """The last round, a contribution to it in which one element is wrong, and that one's index."""
     contract, backend = rebuilder.contract, rebuilder.backend
-    head = await contract.pool.head()
+    head = await contract.endpoints.head()
     last = await contract.last_round(head)
     batch = await next_batch(rebuilder, last, head)
     honest = contribute(backend, batch, draw_secret(backend.curve), draw_secret(backend.curve))

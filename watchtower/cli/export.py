@@ -4,10 +4,10 @@ import contextlib
 from collections.abc import AsyncGenerator
 from typing import NoReturn
 
+from watchtower.chain.ceremony.checks import CheckedUpdate
 from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.survey import Surveyed
-from watchtower.chain.ceremony.verdicts import Finding, last_safe, why_unsafe
+from watchtower.chain.ceremony.verdicts import RoundCheck, last_safe, why_unsafe
 from watchtower.chain.records import Block
 from watchtower.chain.rpc.errors import CouldNotRebuild
 from watchtower.cli.connect import open_ceremony
@@ -78,24 +78,24 @@ async def export(
 
 
 async def _walk(
-    findings: AsyncGenerator[Surveyed, None], only_safe: bool
-) -> tuple[Surveyed | None, Surveyed | None]:
+    checks: AsyncGenerator[CheckedUpdate, None], only_safe: bool
+) -> tuple[CheckedUpdate | None, CheckedUpdate | None]:
     """The last round, or the last safe one, and the first that is not safe."""
     found = unsafe = None
-    async with contextlib.aclosing(findings):
-        async for finding in findings:
-            if not (unsafe or last_safe([finding])):
-                unsafe = finding
+    async with contextlib.aclosing(checks):
+        async for check in checks:
+            if not (unsafe or last_safe([check])):
+                unsafe = check
             if unsafe and only_safe:
                 break
-            found = finding
+            found = check
     return found, unsafe
 
 
-def _why_unsafe(finding: Finding, first: Finding) -> str:
+def _why_unsafe(check: RoundCheck, first: RoundCheck) -> str:
     detail = f" ({first.fault.reason if first.fault else first.failure})"
-    cause = why_unsafe(finding, first) + detail * bool(first.fault or first.failure)
-    return f"Round {finding.number} is not safe: {cause}"
+    cause = why_unsafe(check, first) + detail * bool(first.fault or first.failure)
+    return f"Round {check.number} is not safe: {cause}"
 
 
 def _refuse(cause: str, as_json: bool) -> NoReturn:

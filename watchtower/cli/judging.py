@@ -3,9 +3,9 @@
 import dataclasses
 from collections.abc import AsyncGenerator, Sequence
 
+from watchtower.chain.ceremony.checks import CheckedUpdate, check_rounds, last_confirmed
 from watchtower.chain.ceremony.contract import Contract, LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.survey import Surveyed, last_confirmed, survey
 from watchtower.chain.records import Block, Finality, default_confirmations
 from watchtower.cli.connect import doubts_about
 from watchtower.cli.output import progress_bar, warn
@@ -24,8 +24,8 @@ def parse_finality(text: str | None) -> Finality | None:
 
 async def current_head(contract: Contract) -> tuple[Block, list[str]]:
     """The block to judge at, and the warnings that were given about it."""
-    head = await contract.pool.head()
-    doubts = await doubts_about(contract.pool, head)
+    head = await contract.endpoints.head()
+    doubts = await doubts_about(contract.endpoints, head)
     for doubt in doubts:
         warn(doubt)
     return head, doubts
@@ -43,17 +43,17 @@ async def live_round(contract: Contract, number: int | None, at: Block) -> LiveR
 
 async def judge(
     rebuilder: Rebuilder, rounds: Sequence[LiveRound], head: Block, finality: Finality | None
-) -> AsyncGenerator[Surveyed, None]:
+) -> AsyncGenerator[CheckedUpdate, None]:
     """In order, each with its string."""
     contract = rebuilder.contract
-    finality = finality or default_confirmations(contract.pool.chain_id)
+    finality = finality or default_confirmations(contract.endpoints.chain_id)
     confirmed = await last_confirmed(contract, rounds, head, finality)
     with progress_bar() as bar:
         task = bar.add_task("Checking", total=len(rounds))
-        async for finding in survey(rebuilder, rounds, head, confirmed):
-            yield finding
+        async for check in check_rounds(rebuilder, rounds, head, confirmed):
+            yield check
             bar.advance(task)
 
 
-def without_string(finding: Surveyed) -> Surveyed:
-    return dataclasses.replace(finding, update=None)
+def without_string(check: CheckedUpdate) -> CheckedUpdate:
+    return dataclasses.replace(check, update=None)

@@ -5,9 +5,9 @@ import dataclasses
 import time
 from pathlib import Path
 
+from watchtower.chain.ceremony.checks import CheckedUpdate, check_rounds
 from watchtower.chain.ceremony.contract import Contract, LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.survey import Surveyed, survey
 from watchtower.chain.records import Receipt, to_hex
 from watchtower.chain.rpc.errors import CouldNotRebuild
 from watchtower.chain.sending import bonds, posting
@@ -33,7 +33,7 @@ from watchtower.protocol.update import Update
 async def seed(path: Path, target: Target, wallet: Wallet, as_json: bool) -> None:
     async with open_wallet(wallet) as signing, open_contract(target) as contract:
         shape, backend = contract.shape, default_backend(contract.shape.curve)
-        base = await contract.last_round(await contract.pool.head())
+        base = await contract.last_round(await contract.endpoints.head())
         if base.number:
             raise InputError(
                 f"only round 1 can be seeded, and there is already a round {base.number}"
@@ -46,7 +46,9 @@ async def seed(path: Path, target: Target, wallet: Wallet, as_json: bool) -> Non
             message = f"Nothing was sent. {path} is {describe_verdict(verdict)}."
             finish(as_json, {"round": None, "message": message}, message, status=Exit.NEGATIVE)
         update = contribution.seed(backend, string, contribution.draw_secret(shape.curve))
-        receipts = await publish_openly(Sender(contract.pool, *signing), contract, update, base)
+        receipts = await publish_openly(
+            Sender(contract.endpoints, *signing), contract, update, base
+        )
     transaction = to_hex(receipts[-1].place.transaction)
     finish(
         as_json,
@@ -61,7 +63,7 @@ async def publish_openly(
 ) -> list[Receipt]:
     """Say what it locks up, and then publish."""
     if contract.terms:
-        head = await contract.pool.head()
+        head = await contract.endpoints.head()
         lock = bonds.describe_lock(contract.terms, max(head.timestamp, int(time.time())))
         note(f"{lock}. `watchtower withdraw` then collects it.")
     backend = default_backend(contract.shape.curve)
@@ -75,8 +77,8 @@ async def disprove(
     opening = open_wallet(wallet) if wallet else contextlib.nullcontext()
     async with opening as signing, open_ceremony(target, sources) as rebuilder:
         contract = rebuilder.contract
-        finding = await _find_fraud(rebuilder, number)
-        if finding is None or finding.update is None or finding.fault is None:
+        check = await _find_fraud(rebuilder, number)
+        if check is None or check.update is None or check.fault is None:
             finish(
                 as_json,
                 {"round": number, "fault": None, "transaction": None},
@@ -85,16 +87,16 @@ async def disprove(
                 else "No live round is ill-formed.",
                 status=Exit.NEGATIVE if number else Exit.GOOD,
             )
-        live, fault, string = finding.live, finding.fault, finding.update.string
+        live, fault, string = check.live, check.fault, check.update.string
         proof = prove_fraud(rebuilder.backend, string, fault.group, fault.index, contract.shape)
         data = contract.kind.encode_proof(live.number, proof)
         call = Call(contract.address, data, "disprove", contract.kind.proof_gas(contract.shape))
         if signing:
-            [receipt] = await posting.transact(Sender(contract.pool, *signing), [call])
+            [receipt] = await posting.transact(Sender(contract.endpoints, *signing), [call])
             gas, transaction = receipt.gas_used, to_hex(receipt.place.transaction)
             outcome = f"Disproved by {transaction}, for {gas:,} gas."
         else:
-            gas, transaction = await estimate_gas(contract.pool, None, call), None
+            gas, transaction = await estimate_gas(contract.endpoints, None, call), None
             outcome = f"The proof would succeed, for about {gas:,} gas. Nothing was sent."
     finish(
         as_json,
@@ -110,7 +112,7 @@ async def disprove(
     )
 
 
-async def _find_fraud(rebuilder: Rebuilder, number: int | None) -> Surveyed | None:
+async def _find_fraud(rebuilder: Rebuilder, number: int | None) -> CheckedUpdate | None:
     """The earliest ill-formed round. None means that all were checked, and are well-formed."""
     contract = rebuilder.contract
     head, _ = await current_head(contract)
@@ -123,12 +125,12 @@ async def _find_fraud(rebuilder: Rebuilder, number: int | None) -> Surveyed | No
         [await live_round(contract, number, head)] if number else await contract.live_rounds(head)
     )
     failure = None
-    async for finding in survey(rebuilder, rounds, head):
-        if finding.fault:
+    async for check in check_rounds(rebuilder, rounds, head):
+        if check.fault:
             if failure:
                 warn(failure)
-            return finding
-        failure = failure or finding.failure
+            return check
+        failure = failure or check.failure
     if failure:
         raise CouldNotRebuild(failure)
     return None
@@ -138,9 +140,9 @@ async def withdraw(target: Target, wallet: Wallet, as_json: bool) -> None:
     async with open_wallet(wallet) as signing, open_contract(target) as contract:
         if not contract.terms:
             raise InputError("this ceremony is on the plain contract, which holds no bonds")
-        sender = Sender(contract.pool, *signing)
+        sender = Sender(contract.endpoints, *signing)
         holdings = bonds.Holdings(contract, contract.terms, sender.address)
-        held = await holdings.read(await contract.pool.head())
+        held = await holdings.read(await contract.endpoints.head())
         due, later = [each for each in held if each.due], [each for each in held if not each.due]
         receipts = await bonds.withdraw(sender, contract, due)
     total_wei = len(due) * contract.terms.bond_wei

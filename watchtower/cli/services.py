@@ -7,7 +7,7 @@ from watchtower.cli.connect import open_ceremony, open_wallet
 from watchtower.cli.flags import Sources, Target, Wallet
 from watchtower.daemon.service import run_daemon
 from watchtower.daemon.settings.toml import load_config
-from watchtower.operator.desk import Rules
+from watchtower.operator.batch_builder import Rules
 from watchtower.operator.service import operating
 from watchtower.support.logs import configure_logging
 from watchtower.support.signals import run_until_stopped

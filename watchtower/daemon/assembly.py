@@ -21,14 +21,14 @@ from watchtower.daemon.alerts.outbox import Outbox
 from watchtower.daemon.alerts.receivers import make_receivers
 from watchtower.daemon.challenge.counters import Meters
 from watchtower.daemon.challenge.wallet import Wallet
-from watchtower.daemon.loops import Job, Loop, Pulse
+from watchtower.daemon.loops import Job, Loop, Watchdog
 from watchtower.daemon.report import systemd
 from watchtower.daemon.report.alarms import Alarms
 from watchtower.daemon.report.health import Health
 from watchtower.daemon.report.metrics import Gauges
 from watchtower.daemon.report.status import Status
 from watchtower.daemon.settings.config import CeremonyConfig, Config
-from watchtower.daemon.store.letters import Condition, Letter
+from watchtower.daemon.store.alerts import Condition, OutboxEntry
 from watchtower.daemon.store.records import Ceremony
 from watchtower.daemon.store.write_behind import Saved, Store, open_store
 from watchtower.daemon.watch.heads import Heads
@@ -52,17 +52,19 @@ class Assembly:
         self.sources = sources
         self.ceremonies: Mapping[CeremonyConfig, Ceremony] = {}
         self._watchers: list[Watcher] = []
-        heads, meters = Heads(sources.pool, config), Meters()
-        outbox = Outbox(store, make_receivers(config, session), saved.all(Letter))
+        heads, meters = Heads(sources.endpoints, config), Meters()
+        outbox = Outbox(store, make_receivers(config, session), saved.all(OutboxEntry))
         alerts = Alerts(store, outbox, saved.all(Condition))
         restored = saved.all(Submission)
         sender = wallet = None
         if signer:
-            sender = Sender(sources.pool, signer, Policy(), journal=store, restored=restored)
+            sender = Sender(sources.endpoints, signer, Policy(), journal=store, restored=restored)
             wallet = Wallet(sender, heads, alerts, meters, config.wallet.min_proofs)
         self.shared = Shared(heads, store, alerts, meters, sender)
         health = Health(heads, self._watchers)
-        self.status = Status(self.shared, self._watchers, sources, wallet, health, outbox, Pulse())
+        self.status = Status(
+            self.shared, self._watchers, sources, wallet, health, outbox, Watchdog()
+        )
         meters.registry.register(Gauges(self.status.snapshot))
 
     @property
@@ -88,7 +90,7 @@ class Assembly:
         for gone in before.values():
             gone.jury.checker.close()
         if wallet := self.status.wallet:
-            wallet.sender.policy = _policy(config, self.sources.pool.chain_id)
+            wallet.sender.policy = _policy(config, self.sources.endpoints.chain_id)
             wallet.sender.relay = self.sources.relay
             wallet.min_proofs = config.wallet.min_proofs
             wallet.serve([each.challenger for each in self._watchers if each.challenger])
@@ -96,7 +98,7 @@ class Assembly:
 
     def jobs(self) -> dict[Hashable, Job]:
         """All that should be running, each under a key that lasts as long as the job should."""
-        status, heads, pulse = self.status, self.shared.heads, self.status.pulse
+        status, heads, watchdog = self.status, self.shared.heads, self.status.watchdog
         health = status.health
         jobs: dict[Hashable, Job] = {
             "store": self.shared.store.run,
@@ -107,11 +109,11 @@ class Assembly:
                 self.session, lambda: self.config.alerts, health.why_unready
             ).run,
             "systemd": partial(
-                systemd.report, pulse, lambda: "; ".join(health.why_unready()) or "watching"
+                systemd.report, watchdog, lambda: "; ".join(health.why_unready()) or "watching"
             ),
         }
         for node, follower in heads.followers.items():
-            jobs[follower] = partial(follower.polls.run, pulse)
+            jobs[follower] = partial(follower.polls.run, watchdog)
             if node.can_subscribe:
                 hints = {w.jury.address: w.jury.witnesses[node].hear for w in self._watchers}
                 jobs[follower, frozenset(self._watchers)] = partial(follower.listen, hints)
@@ -123,10 +125,10 @@ class Assembly:
                 lambda: POLLS_BETWEEN_BEACON_PROBES * heads.poll_seconds,
             ).run
         for watcher in self._watchers:
-            jobs |= watcher.jobs(pulse)
+            jobs |= watcher.jobs(watchdog)
         if wallet := status.wallet:
             loop = Loop(lambda: "the wallet", wallet.sender.advance, lambda: heads.poll_seconds)
-            jobs["wallet"] = partial(loop.run, pulse)
+            jobs["wallet"] = partial(loop.run, watchdog)
             # These wait for slow endpoints and the signer, which must not delay a replacement.
             checks = Loop(lambda: "the wallet's checks", wallet.inspect, lambda: heads.poll_seconds)
             jobs["wallet's checks"] = checks.run
@@ -140,18 +142,18 @@ class Assembly:
         rebuilder = self.sources.rebuilder(settings, ceremony)
         if known:
             known.jury.name = settings.name
-            known.jury.rebuilder = replace(rebuilder, shelf=known.jury.rebuilder.shelf)
+            known.jury.rebuilder = replace(rebuilder, cache=known.jury.rebuilder.cache)
             known.jury.seat()
         watcher = known or Watcher(settings.name, rebuilder, self.shared, saved)
         watcher.jury.strings.keep_count = self.config.state.keep_strings
         return watcher
 
     def _end_moot_conditions(self) -> None:
-        alerts, sender, nodes = self.shared.alerts, self.shared.sender, self.sources.pool.nodes
+        alerts, sender, nodes = self.shared.alerts, self.shared.sender, self.sources.endpoints.nodes
         addresses = [each.address for each in self.config.ceremony]
-        endpoints = [*(nodes if len(nodes) > 1 else ()), *self.sources.beacons.nodes]
+        sources = [*(nodes if len(nodes) > 1 else ()), *self.sources.beacons.nodes]
         account = [sender.address] if sender else []
-        alerts.end_all_but([*addresses, *(each.name for each in endpoints), *account])
+        alerts.end_all_but([*addresses, *(each.name for each in sources), *account])
         alerts.end(Kind.RELOAD_FAILED, "The configuration in the file is now in force.")
         if not sender:
             for kind, address in itertools.product(CHALLENGE_KINDS, addresses):
@@ -164,7 +166,7 @@ async def assemble(config: Config, stack: contextlib.AsyncExitStack) -> Assembly
     session = await enter(open_session())
     store, saved = await enter(open_store(config.state.path))
     sources = await enter(contextlib.aclosing(Sources(session, config)))
-    subjects = await settle_subjects(config, sources.pool, saved)
+    subjects = await settle_subjects(config, sources.endpoints, saved)
     store.put(subjects.chain)
     assembly = Assembly(config, session, sources, signer, store, saved)
     assembly.apply(config, subjects.ceremonies, saved)

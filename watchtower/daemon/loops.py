@@ -19,7 +19,7 @@ STUCK_SECONDS: Final = 200
 """More than the longest step and the longest pause together."""
 
 
-class Pulse:
+class Watchdog:
     """A loop that fails and tries again is alive. Only one that no longer comes round is not."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
@@ -62,22 +62,22 @@ class Loop:
     def wake(self) -> None:
         self._wakeup.wake()
 
-    async def run(self, pulse: Pulse | None = None) -> None:
-        """With no `pulse`, a step may take as long as it needs."""
+    async def run(self, watchdog: Watchdog | None = None) -> None:
+        """With no `watchdog`, a step may take as long as it needs."""
         failures = 0
         try:
             while True:
-                if pulse:
-                    pulse.beat(self)
-                if await self._try_step(_STEP_SECONDS if pulse else None):
+                if watchdog:
+                    watchdog.beat(self)
+                if await self._try_step(_STEP_SECONDS if watchdog else None):
                     failures = 0
                     await self._wakeup.pause(self._pause_seconds())
                 else:
                     failures += 1
                     await asyncio.sleep(backoff_seconds(failures, first=0.1, longest=5))
         finally:
-            if pulse:
-                pulse.forget(self)
+            if watchdog:
+                watchdog.forget(self)
 
     async def _try_step(self, limit_seconds: float | None) -> bool:
         try:
@@ -93,7 +93,7 @@ class Loop:
         return self.failure is None
 
 
-class Crew:
+class Supervisor:
     """The running jobs. A reload changes which there are, and leaves the others undisturbed."""
 
     def __init__(self, tasks: asyncio.TaskGroup) -> None:

@@ -10,7 +10,7 @@ import structlog
 from watchtower.daemon.alerts.kinds import Kind
 from watchtower.daemon.alerts.receivers import make_receivers
 from watchtower.daemon.assembly import Assembly
-from watchtower.daemon.loops import Crew
+from watchtower.daemon.loops import Supervisor
 from watchtower.daemon.settings.config import CeremonyConfig, Config, needing_restart
 from watchtower.daemon.store.records import Ceremony
 from watchtower.daemon.store.write_behind import Saved
@@ -23,7 +23,7 @@ log = structlog.get_logger(__name__)
 _HANDOVER_SECONDS: Final = 60
 
 
-async def reload(daemon: Assembly, crew: Crew, load: Callable[[], Config]) -> None:
+async def reload(daemon: Assembly, supervisor: Supervisor, load: Callable[[], Config]) -> None:
     try:
         config = await asyncio.to_thread(load)
         if fixed := needing_restart(daemon.config, config):
@@ -40,14 +40,14 @@ async def reload(daemon: Assembly, crew: Crew, load: Callable[[], Config]) -> No
     configure_logging(config.log.level, config.log.format)
     daemon.status.outbox.replace(receivers)
     # The old endpoints keep the watch until the new ones have read the chain.
-    before = daemon.sources.pool.nodes
+    before = daemon.sources.endpoints.nodes
     daemon.apply(config, ceremonies, saved, lingering=before)
-    crew.keep(daemon.jobs())
+    supervisor.keep(daemon.jobs())
     deadline = time.monotonic() + _HANDOVER_SECONDS
     while time.monotonic() < deadline and not _have_caught_up(daemon):  # noqa: ASYNC110
         await asyncio.sleep(0.05)
     daemon.apply(config, ceremonies, saved)
-    crew.keep(daemon.jobs())
+    supervisor.keep(daemon.jobs())
     await daemon.sources.close_unused()
     log.info("reloaded", ceremonies=len(ceremonies), endpoints=len(config.chain.rpc))
 
@@ -56,16 +56,16 @@ async def _try_out(
     daemon: Assembly, config: Config
 ) -> tuple[dict[CeremonyConfig, Ceremony], Saved]:
     """Learn all that the new settings need from the chain and the disk, and change nothing."""
-    pool = daemon.sources.draft(config)
-    pool.expect_chain(daemon.sources.pool.chain_id)
-    if set(pool.nodes) != set(daemon.sources.pool.nodes):
-        await pool.identify()
+    endpoints = daemon.sources.draft(config)
+    endpoints.expect_chain(daemon.sources.endpoints.chain_id)
+    if set(endpoints.nodes) != set(daemon.sources.endpoints.nodes):
+        await endpoints.identify()
     known = {each.address: each for each in daemon.ceremonies.values()}
     saved = Saved({}, set())
     if any(each.address not in known for each in config.ceremony):
         saved = await daemon.shared.store.read_again()
         known = {each.address: each for each in saved.all(Ceremony)} | known
-    ceremonies = {c: await discover(c, pool, known.get(c.address)) for c in config.ceremony}
+    ceremonies = {c: await discover(c, endpoints, known.get(c.address)) for c in config.ceremony}
     for settings, ceremony in ceremonies.items():
         require_beacon(config, settings, ceremony)
     return ceremonies, saved

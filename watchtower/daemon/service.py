@@ -8,7 +8,7 @@ from collections.abc import Callable
 import structlog
 
 from watchtower.daemon.assembly import Assembly, assemble
-from watchtower.daemon.loops import Crew
+from watchtower.daemon.loops import Supervisor
 from watchtower.daemon.reload import reload
 from watchtower.daemon.report.routes import make_application
 from watchtower.daemon.report.status import VERSION
@@ -28,11 +28,11 @@ async def run_daemon(config: Config, load_again: Callable[[], Config]) -> None:
         _announce(daemon, await stack.enter_async_context(serving(application, config.http.listen)))
         stack.callback(log.info, "stopped")
         async with asyncio.TaskGroup() as tasks:
-            crew = Crew(tasks)
-            crew.keep(daemon.jobs())
+            supervisor = Supervisor(tasks)
+            supervisor.keep(daemon.jobs())
             while True:
                 await hangup.pause(None)
-                await reload(daemon, crew, load_again)
+                await reload(daemon, supervisor, load_again)
 
 
 def _announce(daemon: Assembly, url: str) -> None:
@@ -40,7 +40,7 @@ def _announce(daemon: Assembly, url: str) -> None:
     log.info(
         "started",
         version=VERSION,
-        chain_id=daemon.sources.pool.chain_id,
+        chain_id=daemon.sources.endpoints.chain_id,
         ceremonies=", ".join(each.name for each in status.watchers),
         backend=status.backend_name,
         account=status.wallet and status.wallet.sender.address,

@@ -7,15 +7,15 @@ from functools import partial
 
 from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.verdicts import Standing
+from watchtower.chain.ceremony.verdicts import RoundStatus
 from watchtower.chain.sending.sender import Sender
 from watchtower.daemon.alerts.conditions import Alerts
 from watchtower.daemon.challenge.challenger import Challenger
 from watchtower.daemon.challenge.counters import Meters
 from watchtower.daemon.challenge.duty import Duty, to_disprove
 from watchtower.daemon.challenge.frauds import Frauds
-from watchtower.daemon.loops import Job, Loop, Pulse
-from watchtower.daemon.store.records import Fraud, Judgement
+from watchtower.daemon.loops import Job, Loop, Watchdog
+from watchtower.daemon.store.records import Fraud, VerdictRecord
 from watchtower.daemon.store.write_behind import Saved, Store
 from watchtower.daemon.watch.heads import Heads
 from watchtower.daemon.watch.jury import Jury
@@ -54,7 +54,7 @@ class Watcher:
     @property
     def seconds_left(self) -> float | None:
         """Until the earliest unchecked or ill-formed round settles."""
-        doubtful = (r for r in self.jury.tally.claims if r.standing is not Standing.WELL_FORMED)
+        doubtful = (r for r in self.jury.tally.claims if r.status is not RoundStatus.WELL_FORMED)
         return next(map(self.jury.seconds_left, doubtful), None)
 
     async def _pass(self) -> None:
@@ -67,15 +67,15 @@ class Watcher:
             targets = to_disprove(jury.tally, lambda live: now - self._known_since[live])
             await self.challenger.act([Duty.against(each, jury) for each in targets])
 
-    def jobs(self, pulse: Pulse) -> dict[Hashable, Job]:
+    def jobs(self, watchdog: Watchdog) -> dict[Hashable, Job]:
         """Slow work that no challenge needs has loops of its own, so that it delays none."""
         jobs: dict[Hashable, Job] = {
-            self: partial(self.passes.run, pulse),
+            self: partial(self.passes.run, watchdog),
             self.jury: partial(self._repeat, self.jury.tidy),
             self.jury.checker: self.jury.checker.warm_up,
         }
         for witness in self.jury.witnesses.values():
-            jobs[witness] = partial(witness.run, pulse)
+            jobs[witness] = partial(witness.run, watchdog)
             jobs[witness, "inquests"] = partial(self._repeat, partial(self.frauds.inquire, witness))
         return jobs
 
@@ -84,8 +84,8 @@ class Watcher:
             lambda: f"upkeep of {self.name}", step, lambda: self._shared.heads.poll_seconds
         ).run()
 
-    def _judged(self, judgement: Judgement, seconds: float) -> None:
+    def _judged(self, verdict: VerdictRecord, seconds: float) -> None:
         self._shared.meters.check_seconds.labels(self.name).observe(seconds)
-        if judgement.fault or self.frauds.oldest_live:
+        if verdict.fault or self.frauds.oldest_live:
             self.frauds.follow()
             self.passes.wake()

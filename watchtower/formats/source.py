@@ -131,8 +131,8 @@ class StringFile:
 
     def mismatch(self, backend: Backend, advance: Advance = lambda _points: None) -> str | None:
         """The first derived part that disagrees with the powers, which must be well-formed."""
-        findings = (each.mismatch(backend, self, advance) for each in self.derived)
-        return next(filter(None, findings), None)
+        checks = (each.mismatch(backend, self, advance) for each in self.derived)
+        return next(filter(None, checks), None)
 
     def whole(self) -> String:
         return replace(self.prefix(self.n, self.k), padding=self.padding)

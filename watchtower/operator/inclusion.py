@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 
+from watchtower.chain.ceremony.checks import check_rounds
 from watchtower.chain.ceremony.contract import LiveRound, Span
 from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rebuild import NO_LOG, Rebuilder
-from watchtower.chain.ceremony.survey import survey
 from watchtower.chain.records import Block, depth
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.rpc.node import Node
@@ -62,11 +62,11 @@ async def check_on_chain(rebuilder: Rebuilder, receipt: Receipt, path: Path) -> 
     if basis.domain != contract.domain:
         raise InputError(
             f"the receipt is for chain {basis.chain_id}, "
-            f"and the endpoint serves chain {contract.pool.chain_id}"
+            f"and the endpoint serves chain {contract.endpoints.chain_id}"
         )
     _require_curve(receipt, contract.shape.curve, "ceremony")
     # The list is fetched after the block is pinned, so it is no older than the rounds.
-    head = await contract.pool.head()
+    head = await contract.endpoints.head()
     span = await contract.span(head)
     rounds = await _see_rounds(rebuilder, span, basis.base_round + 1, head)
     inclusion, claim = await _find_round(rebuilder.backend, receipt, path, rounds)
@@ -121,7 +121,7 @@ async def _see_rounds(rebuilder: Rebuilder, span: Span, expected: int, head: Blo
     if expected < span.first:
         [call] = await rebuilder.signed_calls([await contract.round(expected, head)], head)
         rounds.append(_Seen(expected, call.signatures.vk_cur, True))
-    async for each in survey(rebuilder, await contract.rounds(span.numbers, head), head):
+    async for each in check_rounds(rebuilder, await contract.rounds(span.numbers, head), head):
         if each.update:
             rounds.append(_Seen(each.number, each.update.signatures.vk_cur, not each.fault))
         else:
@@ -175,7 +175,9 @@ async def _depth(rebuilder: Rebuilder, live: LiveRound, head: Block) -> int | No
         return places[live].block_number
 
     with contextlib.suppress(ChainError):
-        return depth(await rebuilder.contract.pool.median(block_number, high=True), head.number)
+        return depth(
+            await rebuilder.contract.endpoints.median(block_number, high=True), head.number
+        )
     return None
 
 

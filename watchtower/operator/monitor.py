@@ -7,31 +7,35 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, gener
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from watchtower.operator.desk import Desk
+from watchtower.operator.batch_builder import BatchBuilder
 from watchtower.operator.publisher import Publisher
 
 
 class Monitor(Collector):
-    def __init__(self, desk: Desk, publisher: Publisher) -> None:
-        self._desk = desk
+    def __init__(self, builder: BatchBuilder, publisher: Publisher) -> None:
+        self._builder = builder
         self._publisher = publisher
         self._registry = CollectorRegistry()
         self._registry.register(self)
         self.routes = [web.get("/healthz", self._health), web.get("/metrics", self._metrics)]
 
     def collect(self) -> Iterator[Metric]:
-        desk, publisher = self._desk, self._publisher
+        builder, publisher = self._builder, self._publisher
         for name, description, value in [
             ("healthy", "1 unless its work keeps failing", not publisher.trouble),
-            ("paused", "1 while it gives no turns", bool(desk.obstacle)),
-            ("waiting", "Contributors in the queue", desk.turns.present),
-            ("contributions", "In the batch in hand", len(desk.batch.keys) if desk.batch else 0),
+            ("paused", "1 while it gives no turns", bool(builder.obstacle)),
+            ("waiting", "Contributors in the queue", builder.turns.present),
+            (
+                "contributions",
+                "In the batch in hand",
+                len(builder.batch.keys) if builder.batch else 0,
+            ),
             ("losses", "Paid for and lost in the last 24 hours", len(publisher.losses.recent)),
             ("bonds", "Its bonds that are yet to come back", len(publisher.stake.bonds)),
         ]:
             yield GaugeMetricFamily(f"watchtower_operator_{name}", description, value)
         batches = CounterMetricFamily("watchtower_operator_batches", "Closed", labels=["state"])
-        for state, count in desk.closed.items():
+        for state, count in builder.closed.items():
             batches.add_metric([state], count)
         yield batches
 

@@ -10,15 +10,15 @@ from typing import Final
 
 import structlog
 
+from watchtower.chain.ceremony.checks import next_batch
 from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.survey import next_batch
 from watchtower.chain.records import Block, default_confirmations, depth, to_hex
 from watchtower.chain.sending.posting import Wasted, publish
 from watchtower.chain.sending.sender import Sender
 from watchtower.errors import InputError, WatchtowerError
-from watchtower.operator.desk import Desk, Rules
-from watchtower.operator.footing import Footing
+from watchtower.operator.base_check import BaseCheck
+from watchtower.operator.batch_builder import BatchBuilder, Rules
 from watchtower.operator.losses import LossLimit
 from watchtower.operator.stake import BondedStake, Stake
 from watchtower.operator.state import Batch, Ending
@@ -33,18 +33,25 @@ _UNHEALTHY_AFTER_SECONDS: Final = 60
 
 class Publisher:
     def __init__(
-        self, desk: Desk, rebuilder: Rebuilder, sender: Sender, rules: Rules, losses: LossLimit
+        self,
+        builder: BatchBuilder,
+        rebuilder: Rebuilder,
+        sender: Sender,
+        rules: Rules,
+        losses: LossLimit,
     ) -> None:
         contract, terms = rebuilder.contract, rebuilder.contract.terms
         self.losses = losses
         self.stake = BondedStake(contract, terms, sender, losses) if terms else Stake()
-        self._desk = desk
+        self._builder = builder
         self._rebuilder = rebuilder
         self._contract = contract
-        self._footing = Footing(rebuilder)
+        self._base_check = BaseCheck(rebuilder)
         self._sender = sender
         self._poll_seconds = rules.poll_seconds
-        self._confirmations = rules.confirmations or default_confirmations(sender.pool.chain_id)
+        self._confirmations = rules.confirmations or default_confirmations(
+            sender.endpoints.chain_id
+        )
         self._failing: tuple[float, str] | None = None
         """Since when its steps fail, and why the last did."""
         self._displaced = False
@@ -76,32 +83,32 @@ class Publisher:
                 await asyncio.sleep(backoff_seconds(failures, first=0.2, longest=longest))
             else:
                 failures, self._failing = 0, None
-                await self._desk.filled.pause(0 if moved else self._poll_seconds)
+                await self._builder.filled.pause(0 if moved else self._poll_seconds)
 
     async def _step(self) -> bool:
         """Whether it did something that calls for another step at once."""
-        desk, contract, stake = self._desk, self._contract, self.stake
-        head = await contract.pool.head()
+        builder, contract, stake = self._builder, self._contract, self.stake
+        head = await contract.endpoints.head()
         span = await contract.span(head)
-        last, batch = await contract.round(span.count, head), desk.batch
+        last, batch = await contract.round(span.count, head), builder.batch
         self._displaced = not batch or not batch.builds_on(last)
         await self._sender.advance()
         await stake.follow(head, span, last)
-        desk.closes_at = stake.closes_at
+        builder.closes_at = stake.closes_at
 
-        if not self._footing.is_known_sound(span, last):
-            desk.obstacle = desk.obstacle or "the operator is checking a new round"
-        if flaw := await self._footing.flaw(span, last, head):
+        if not self._base_check.is_known_sound(span, last):
+            builder.obstacle = builder.obstacle or "the operator is checking a new round"
+        if flaw := await self._base_check.flaw(span, last, head):
             return self._pause(flaw)
         if batch is None or self._displaced:
             return await self._move_on(batch, last, head)
         self._successor = None
         if (limit := self.losses.obstacle(head.timestamp)) and not stake.has_slot:
             return self._pause(limit)
-        if wait := await stake.obstacle(head, wanted=bool(batch.keys or desk.turns.present)):
+        if wait := await stake.obstacle(head, wanted=bool(batch.keys or builder.turns.present)):
             return self._pause(wait)
-        desk.obstacle = None
-        if sealed := await desk.seal_if_due():
+        builder.obstacle = None
+        if sealed := await builder.seal_if_due():
             await self._publish(sealed, last, head)
         return sealed is not None
 
@@ -153,7 +160,7 @@ class Publisher:
 
     async def _start_afresh(self, base: LiveRound, head: Block, ending: Ending) -> None:
         opening = await next_batch(self._rebuilder, base, head)
-        await self._desk.start_afresh(self._contract.domain, base, opening, ending)
+        await self._builder.start_afresh(self._contract.domain, base, opening, ending)
 
     async def _note_loss(self, batch: Batch, head: Block) -> None:
         if self._paid:
@@ -164,7 +171,7 @@ class Publisher:
         return False if self._displaced and purpose.startswith(("chunk", "update")) else None
 
     def _pause(self, obstacle: str) -> bool:
-        if obstacle != self._desk.obstacle:
+        if obstacle != self._builder.obstacle:
             log.warning("paused", cause=obstacle)
-        self._desk.obstacle = obstacle
+        self._builder.obstacle = obstacle
         return False

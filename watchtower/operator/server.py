@@ -11,7 +11,7 @@ from aiohttp.typedefs import Handler
 
 from watchtower.errors import InputError, WatchtowerError
 from watchtower.formats.document import Message
-from watchtower.operator.desk import Desk, Stale
+from watchtower.operator.batch_builder import BatchBuilder, Stale
 from watchtower.operator.messages import (
     Contribution,
     Refusal,
@@ -55,8 +55,8 @@ class _RateLimit:
         return admitted
 
 
-def make_application(desk: Desk, shape: Shape, behind_proxy: bool) -> web.Application:
-    routes = _Routes(desk, shape, behind_proxy)
+def make_application(builder: BatchBuilder, shape: Shape, behind_proxy: bool) -> web.Application:
+    routes = _Routes(builder, shape, behind_proxy)
     application = web.Application(middlewares=[routes.guard], client_max_size=routes.limit_bytes)
     application.add_routes(
         [
@@ -89,12 +89,12 @@ def _ticket(request: web.Request) -> str:
 
 
 class _Routes:
-    def __init__(self, desk: Desk, shape: Shape, behind_proxy: bool) -> None:
+    def __init__(self, builder: BatchBuilder, shape: Shape, behind_proxy: bool) -> None:
         self.limit_bytes = message_limit_bytes(shape)
         self._curve = shape.curve
         self._behind_proxy = behind_proxy
-        self._desk = desk
-        self._turns = desk.turns
+        self._builder = builder
+        self._turns = builder.turns
         self._rate = _RateLimit()
         self._uploading: set[str] = set()
 
@@ -117,19 +117,19 @@ class _Routes:
 
     async def turn(self, request: web.Request) -> web.Response:
         """A long poll: 200 with the turn, or 202 with the place in the queue."""
-        ticket, desk = _ticket(request), self._desk
+        ticket, builder = _ticket(request), self._builder
         until = time.monotonic() + _LONG_POLL_SECONDS
         while self._turns.is_waiting(ticket):
             if time.monotonic() > until or request.transport is None:
                 ahead = self._turns.ahead_of(ticket)
-                return _reply(Waiting(ahead=ahead, reason=desk.obstacle), 202)
-            self._turns.ask(ticket, may_start=desk.is_open)
+                return _reply(Waiting(ahead=ahead, reason=builder.obstacle), 202)
+            self._turns.ask(ticket, may_start=builder.is_open)
             if self._turns.is_waiting(ticket):
                 await asyncio.sleep(_QUEUE_TICK_SECONDS)
-        seconds_left = min(self._turns.seconds_left(ticket), desk.seconds_to_close)
-        if seconds_left <= 0 or desk.batch is None:
+        seconds_left = min(self._turns.seconds_left(ticket), builder.seconds_to_close)
+        if seconds_left <= 0 or builder.batch is None:
             raise _Refused(409, "stale", "this ticket is unknown, or its turn is over")
-        return await asyncio.to_thread(_reply, desk.batch.turn(seconds_left))
+        return await asyncio.to_thread(_reply, builder.batch.turn(seconds_left))
 
     async def contribute(self, request: web.Request) -> web.Response:
         ticket = _ticket(request)
@@ -146,7 +146,7 @@ class _Routes:
         return web.json_response({"accepted": True})
 
     async def batch(self, request: web.Request) -> web.Response:
-        if (report := await self._desk.report(request.match_info["batch"])) is None:
+        if (report := await self._builder.report(request.match_info["batch"])) is None:
             raise _Refused(404, "unknown_batch", "this operator has no such batch")
         return _reply(report)
 
@@ -172,7 +172,7 @@ class _Routes:
 
     async def _take(self, ticket: str, contribution: Contribution) -> None:
         try:
-            await self._desk.take(ticket, contribution)
+            await self._builder.take(ticket, contribution)
         except Replayed as error:
             raise _Refused(409, "replayed", str(error)) from None
         except Stale as error:

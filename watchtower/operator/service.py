@@ -11,7 +11,7 @@ from watchtower.chain.sending.budget import Policy
 from watchtower.chain.sending.sender import Sender
 from watchtower.chain.sending.signers import Signer
 from watchtower.errors import InputError
-from watchtower.operator.desk import Desk, Rules
+from watchtower.operator.batch_builder import BatchBuilder, Rules
 from watchtower.operator.losses import LossLimit
 from watchtower.operator.monitor import Monitor
 from watchtower.operator.publisher import Publisher
@@ -35,14 +35,16 @@ async def operating(
     """Run an operator for as long as the block does, and give its URL."""
     contract = rebuilder.contract
     with open_folder(state) as folder:
-        desk = Desk(rebuilder.backend, folder, rules)
-        if desk.batch and desk.batch.basis.domain != contract.domain:
+        builder = BatchBuilder(rebuilder.backend, folder, rules)
+        if builder.batch and builder.batch.basis.domain != contract.domain:
             raise InputError(f"the state folder {state} belongs to another ceremony or chain")
         restored = folder.load_submissions()
-        sender = Sender(contract.pool, signer, policy, journal=folder, restored=restored)
-        publisher = Publisher(desk, rebuilder, sender, rules, LossLimit(folder, rules.daily_losses))
-        application = make_application(desk, contract.shape, rules.behind_proxy)
-        application.add_routes(Monitor(desk, publisher).routes)
+        sender = Sender(contract.endpoints, signer, policy, journal=folder, restored=restored)
+        publisher = Publisher(
+            builder, rebuilder, sender, rules, LossLimit(folder, rules.daily_losses)
+        )
+        application = make_application(builder, contract.shape, rules.behind_proxy)
+        application.add_routes(Monitor(builder, publisher).routes)
         async with serving(application, listen) as url:
             log.info("started", url=url, ceremony=contract.address, account=signer.address)
             async with beside(publisher.run()):

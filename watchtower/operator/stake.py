@@ -110,7 +110,7 @@ class BondedStake(Stake):
         calldata = shape.chunk_count * self._contract.kind.update_bytes(shape)
         blobs = shape.chunk_count * shape.blobs_per_chunk
         gas = _GAS_PER_BYTE * calldata + _GAS_PER_BLOB * blobs + _GAS_BESIDES
-        price_wei = await sender.pool.median(Node.gas_price_wei)
+        price_wei = await sender.endpoints.median(Node.gas_price_wei)
         fees_wei, policy = gas * price_wei, sender.policy
         if price_wei > policy.fee_ceiling_wei:
             raise NotMined(f"no slot is reserved while gas costs {format_gwei(price_wei)}")

@@ -5,7 +5,7 @@ from aiohttp import web
 
 from tests.harness.proxy import error, result
 from watchtower.chain.rpc import errors
-from watchtower.chain.rpc.pool import open_pool
+from watchtower.chain.rpc.endpoints import open_endpoints
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.simulate import Unsendable, gas_limit_for
 
@@ -79,27 +79,27 @@ async def test_any_malformed_answer_is_the_node_s_failure(proxy):
         web.Response(text="[" * 10**5),
         web.Response(status=302, headers={"Location": proxy.upstream}),
     ]
-    async with open_pool([proxy.url]) as pool:
+    async with open_endpoints([proxy.url]) as endpoints:
         for answer in answers:
             proxy.heal()
             proxy.on("*", answer)
             with pytest.raises(errors.ChainError, match=r"^rpc1"):
-                await pool.nodes[0].block()
+                await endpoints.nodes[0].block()
 
 
 async def test_a_json_error_under_an_http_error_is_read_and_retry_after_is_kept(proxy):
-    async with open_pool([proxy.url]) as pool:
+    async with open_endpoints([proxy.url]) as endpoints:
         proxy.on("*", web.json_response(error("nonce too low"), status=400), times=1)
         with pytest.raises(errors.NonceUsed):
-            await pool.nodes[0].block()
+            await endpoints.nodes[0].block()
         proxy.on("*", web.Response(status=429, headers={"Retry-After": "1"}), times=1)
         began = time.monotonic()
-        assert (await pool.head()).number == 0
+        assert (await endpoints.head()).number == 0
         assert time.monotonic() - began >= 1
 
 
 async def test_a_call_over_the_gas_cap_is_not_sent(proxy, devnet):
     proxy.on("eth_estimateGas", result(hex(2**24 + 1)))
-    async with open_pool([proxy.url]) as pool:
+    async with open_endpoints([proxy.url]) as endpoints:
         with pytest.raises(Unsendable, match="16,777,216"):
-            await gas_limit_for(pool, None, Call(None, b"", "anything"))
+            await gas_limit_for(endpoints, None, Call(None, b"", "anything"))

@@ -111,7 +111,7 @@ async def test_only_a_majority_that_has_the_state_refutes_a_call(proxies, make_s
         LIES["a revert"](proxy)
     with pytest.raises(WouldRevert):
         await sender.send(CALL)
-    assert await sender.send(CALL, witnesses=sender.pool.nodes[:2])
+    assert await sender.send(CALL, witnesses=sender.endpoints.nodes[:2])
 
 
 async def test_a_guess_of_gas_that_a_fork_outgrew_is_corrected(devnet, make_sender):

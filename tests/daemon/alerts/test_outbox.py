@@ -12,7 +12,7 @@ import apprise.plugins.pagerduty
 import pytest
 from aiohttp import web
 
-from watchtower.daemon.alerts import courier
+from watchtower.daemon.alerts import delivery
 from watchtower.daemon.alerts.heartbeat import Heartbeat
 from watchtower.daemon.alerts.kinds import About, Kind, make_alert, recovery_from
 from watchtower.daemon.alerts.outbox import Outbox
@@ -116,7 +116,7 @@ async def test_an_outage_leaves_the_order(service, receivers, tmp_path):
 async def test_a_target_that_is_gone_costs_the_other_few_repeats(
     service, receivers, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(courier, "REPEAT_AFTER_SECONDS", (0.2, 0.01))
+    monkeypatch.setattr(delivery, "REPEAT_AFTER_SECONDS", (0.2, 0.01))
     service.status = lambda body: 404 if body["topic"] == "gone" else 200
     url = f"ntfy{service.url[4:]}/gone/there?mode=private&image=no"
     async with running(receivers(apprise=url), tmp_path) as outbox:

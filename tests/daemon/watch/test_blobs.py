@@ -10,8 +10,8 @@ from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.rpc.beacon import make_beacons
+from watchtower.chain.rpc.endpoints import open_endpoints
 from watchtower.chain.rpc.errors import CouldNotRebuild
-from watchtower.chain.rpc.pool import open_pool
 from watchtower.formats.export import export_pieces
 from watchtower.protocol.carrier import BLOBS
 from watchtower.protocol.string import String
@@ -29,11 +29,11 @@ def blobs(devnet):
 
 
 async def last_string(ceremony, *beacons):
-    async with open_pool([ceremony.devnet.url]) as pool, open_session() as session:
-        await pool.identify()
-        contract, head = await Contract.at(pool, ceremony.address), await pool.head()
-        endpoints = make_beacons(session, [each.url for each in beacons], 30)
-        rebuilder = Rebuilder(History(contract), ceremony.backend, endpoints)
+    async with open_endpoints([ceremony.devnet.url]) as endpoints, open_session() as session:
+        await endpoints.identify()
+        contract, head = await Contract.at(endpoints, ceremony.address), await endpoints.head()
+        beacon_nodes = make_beacons(session, [each.url for each in beacons], 30)
+        rebuilder = Rebuilder(History(contract), ceremony.backend, beacon_nodes)
         return (await rebuilder.one(await contract.last_round(head), head)).string
 
 

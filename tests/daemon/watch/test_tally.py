@@ -5,7 +5,7 @@ import pytest
 from watchtower.chain.ceremony.contract import LiveRound, Span
 from watchtower.chain.records import Block, BlockId
 from watchtower.daemon.challenge.duty import WAIT_FOR_EARLIER_SECONDS, to_disprove
-from watchtower.daemon.store.records import Judgement, Sighting, Trail
+from watchtower.daemon.store.records import Checkpoints, ObservedRound, VerdictRecord
 from watchtower.daemon.watch import tally as tallying
 from watchtower.daemon.watch.fetcher import Failure
 from watchtower.protocol.check import Fault
@@ -19,10 +19,12 @@ def account(text):
     """
     letters, _, head = text.partition("@")
     rounds = {}
-    for number, letter in enumerate(letters, start=1):
-        if letter != "-":
-            live = LiveRound(number, letter.encode(), b"")
-            rounds[number] = Sighting.of(Trail("", "", ()), live, 0, BlockId(number, b""))
+    for number, entry in enumerate(letters, start=1):
+        if entry != "-":
+            live = LiveRound(number, entry.encode(), b"")
+            rounds[number] = ObservedRound.of(
+                Checkpoints("", "", ()), live, 0, BlockId(number, b"")
+            )
     return tallying.Testimony(
         node=object(),
         block=Block(int(head or 100), b"", b"", 0, None),
@@ -35,7 +37,7 @@ def account(text):
 
 def verdict_on(commitment):
     fault = Fault(1, 1, "") if commitment in b"ij" else None
-    return Judgement("", commitment, 0, fault, None) if commitment in b"wvuij" else None
+    return VerdictRecord("", commitment, 0, fault, None) if commitment in b"wvuij" else None
 
 
 def count(accounts, needed=None):

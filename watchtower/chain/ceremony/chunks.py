@@ -6,7 +6,7 @@ from typing import Final
 
 from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.history import History
-from watchtower.chain.records import Place, Transaction, to_hex
+from watchtower.chain.records import Transaction, TransactionLocation, to_hex
 from watchtower.chain.rpc.beacon import Beacons
 from watchtower.chain.rpc.errors import ChainError, CouldNotRebuild
 from watchtower.chain.rpc.node import Node
@@ -19,7 +19,7 @@ _SPARE_BYTES: Final = 2**23
 _MOST_SPARE: Final = 128
 
 
-class Shelf:
+class ChunkCache:
     """Chunks that came ahead of their update, or before a failure, by root.
 
     It has room for one string and a little more. The oldest make way: an update may never come.
@@ -44,18 +44,18 @@ class Chunks:
     contract: Contract
     backend: Backend
     beacons: Beacons
-    shelf: Shelf
+    cache: ChunkCache
 
-    async def gather(self, roots: set[bytes], update: Place) -> dict[bytes, bytes]:
+    async def gather(self, roots: set[bytes], update: TransactionLocation) -> dict[bytes, bytes]:
         """The chunks that an update names, through the logs of one endpoint after another."""
-        chunks = {root: self.shelf.chunks[root] for root in roots & self.shelf.chunks.keys()}
+        chunks = {root: self.cache.chunks[root] for root in roots & self.cache.chunks.keys()}
         history = History(self.contract)
         failure: ChainError | None = None
 
-        async def collect(publication: tuple[bytes, Place]) -> None:
+        async def collect(publication: tuple[bytes, TransactionLocation]) -> None:
             chunks[publication[0]] = await self.fetch(*publication)
 
-        for node in self.contract.pool.ranked():
+        for node in self.contract.endpoints.ranked():
             if len(chunks) == len(roots):
                 break
             try:
@@ -72,7 +72,7 @@ class Chunks:
             )
         return chunks
 
-    async def fetch(self, root: bytes, place: Place) -> bytes:
+    async def fetch(self, root: bytes, place: TransactionLocation) -> bytes:
         """One chunk, which then stays on the shelf."""
         shape = self.contract.shape
 
@@ -84,19 +84,21 @@ class Chunks:
                 raise node.bad_answer(f"sent calldata that does not match chunk {to_hex(root)}")
             return points, transaction.blob_hashes
 
-        if (chunk := self.shelf.chunks.get(root)) is None:
-            chunk = await self.unload(*await self.contract.pool.ask(carried_by), place)
-            self.shelf.put(shape, root, chunk)
+        if (chunk := self.cache.chunks.get(root)) is None:
+            chunk = await self.unload(*await self.contract.endpoints.ask(carried_by), place)
+            self.cache.put(shape, root, chunk)
         return chunk
 
-    async def transaction(self, node: Node, place: Place) -> Transaction:
+    async def transaction(self, node: Node, place: TransactionLocation) -> Transaction:
         """With just the blobs that the contract reads. Beside calldata, any others are decoys."""
         found, count = await node.transaction(place), self.contract.shape.blobs_per_chunk
         if len(found.blob_hashes) < count:
             raise node.bad_answer("sent a transaction without its blobs' hashes")
         return Transaction(found.calldata, found.blob_hashes[:count])
 
-    async def unload(self, points: bytes, blob_hashes: tuple[bytes, ...], place: Place) -> bytes:
+    async def unload(
+        self, points: bytes, blob_hashes: tuple[bytes, ...], place: TransactionLocation
+    ) -> bytes:
         """A chunk, from the part of it that is in calldata and the part that is in blobs."""
         if not blob_hashes:
             return points
@@ -104,5 +106,5 @@ class Chunks:
         async def mined_at(node: Node) -> int:
             return (await node.block(place.block_number)).timestamp
 
-        timestamp = await self.contract.pool.median(mined_at)
+        timestamp = await self.contract.endpoints.median(mined_at)
         return points + b"".join(await self.beacons.blobs(timestamp, blob_hashes))

@@ -10,9 +10,9 @@ from eth_utils.address import to_checksum_address
 from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.terms import Terms
 from watchtower.chain.records import Block, to_hex
+from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import NoMajority, NoSuchContract, Reverted
 from watchtower.chain.rpc.node import Node
-from watchtower.chain.rpc.pool import Pool
 from watchtower.curve.definition import G1
 from watchtower.errors import InputError
 from watchtower.protocol.string import Shape
@@ -70,7 +70,7 @@ class Slot:
 
 @dataclass(frozen=True, slots=True)
 class Contract:
-    pool: Pool
+    endpoints: Endpoints
     address: ChecksumAddress
     shape: Shape
     terms: Terms | None = None
@@ -79,10 +79,10 @@ class Contract:
     """No log is looked for before this block."""
 
     @classmethod
-    async def at(cls, pool: Pool, address: ChecksumAddress) -> Self:
+    async def at(cls, endpoints: Endpoints, address: ChecksumAddress) -> Self:
         """Bind to any contract that speaks an ABI of ours: it need not be built from our source."""
-        answers = await pool.canvass(
-            lambda node: pool.ask(lambda asked: _describe(asked, address), only=node)
+        answers = await endpoints.ask_all(
+            lambda node: endpoints.ask(lambda asked: _describe(asked, address), only=node)
         )
         # An endpoint that has no contract there may only be behind the deployment.
         found = [each for each in answers.commonest() if not isinstance(each[0], str)]
@@ -91,7 +91,7 @@ class Contract:
         for description, _ in found or answers.commonest():
             if isinstance(description, str):
                 raise NoSuchContract(description)
-            return cls(pool, address, *description)
+            return cls(endpoints, address, *description)
         raise answers.failure()
 
     @property
@@ -100,10 +100,10 @@ class Contract:
 
     @property
     def domain(self) -> Domain:
-        return Domain(self.pool.chain_id, bytes.fromhex(self.address[2:]))
+        return Domain(self.endpoints.chain_id, bytes.fromhex(self.address[2:]))
 
     def as_told_by(self, nodes: Iterable[Node]) -> Self:
-        return replace(self, pool=self.pool.only(nodes))
+        return replace(self, endpoints=self.endpoints.only(nodes))
 
     def settles_at(self, live: LiveRound) -> int | None:
         """When the round's challenge period ends, if it has one."""
@@ -113,7 +113,7 @@ class Contract:
         """Where a round's string comes from, for the header of an export."""
         layout = {"carrier": self.shape.carrier.name, "chunk_size": self.shape.chunk_size}
         return {
-            "chain_id": self.pool.chain_id,
+            "chain_id": self.endpoints.chain_id,
             "address": self.address,
             "round": live.number,
             "commitment": to_hex(live.commitment),
@@ -167,16 +167,18 @@ class Contract:
 
         async def bisect(node: Node) -> int:
             async def has_code(number: int) -> bool:
-                return bool(await self.pool.ask(lambda n: n.code(self.address, number), only=node))
+                return bool(
+                    await self.endpoints.ask(lambda n: n.code(self.address, number), only=node)
+                )
 
-            absent, present = -1, (await self.pool.ask(Node.block, only=node)).number
+            absent, present = -1, (await self.endpoints.ask(Node.block, only=node)).number
             while present - absent > 1:
                 middle = (absent + present) // 2
                 absent, present = (absent, middle) if await has_code(middle) else (middle, present)
             return present
 
-        answers = await self.pool.canvass(
-            bisect, until=lambda so_far: len(so_far.values) >= self.pool.needed
+        answers = await self.endpoints.ask_all(
+            bisect, until=lambda so_far: len(so_far.values) >= self.endpoints.needed
         )
         if not answers.values:
             raise answers.failure()
@@ -204,7 +206,7 @@ class Contract:
                 )
             return answer
 
-        return await self.pool.agreed(read)
+        return await self.endpoints.agreed(read)
 
 
 def _words(count: int, below: int = 2**256) -> Callable[[bytes], tuple[int, ...] | None]:

@@ -14,7 +14,7 @@ from eth_utils.address import to_checksum_address
 
 from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.contract import Contract, LiveRound
-from watchtower.chain.records import Log, Place
+from watchtower.chain.records import Log, TransactionLocation
 from watchtower.chain.rpc.errors import (
     ChainError,
     NodeBehind,
@@ -35,7 +35,7 @@ _MOST_TOPICS: Final = 64
 class Publication:
     """A `ContractUpdate` event. Not every node puts the block's timestamp in a log."""
 
-    place: Place
+    place: TransactionLocation
     sender: ChecksumAddress | None = None
     timestamp: int | None = None
 
@@ -47,7 +47,7 @@ class Disproof:
     round: int
     commitment: bytes
     challenger: ChecksumAddress
-    place: Place
+    place: TransactionLocation
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,11 +70,11 @@ class History:
 
     async def find_updates(
         self, rounds: Collection[LiveRound], first: int, last: int
-    ) -> dict[LiveRound, Place]:
+    ) -> dict[LiveRound, TransactionLocation]:
         """Where each round was published. Those that no endpoint has a log of are left out."""
-        places: dict[LiveRound, Place] = {}
+        places: dict[LiveRound, TransactionLocation] = {}
         failure: ChainError | None = None
-        for node in self.contract.pool.ranked():
+        for node in self.contract.endpoints.ranked():
             if not (missing := set(rounds) - places.keys()):
                 break
             try:
@@ -89,7 +89,7 @@ class History:
     async def find_disproofs(self, first: int, last: int) -> list[Disproof]:
         """The proofs mined in a range, oldest first, from the first endpoint that has any."""
         failures = []
-        for node in self.contract.pool.ranked():
+        for node in self.contract.endpoints.ranked():
             try:
                 found = [
                     Disproof(*_round_of(log), _sender_of(log), log.place)
@@ -102,17 +102,19 @@ class History:
                 continue
             if found:
                 return found[::-1]
-        if len(failures) == len(self.contract.pool.nodes):
+        if len(failures) == len(self.contract.endpoints.nodes):
             raise failures[0]
         return []
 
     async def chunk_places(
-        self, node: Node, roots: Collection[bytes], update: Place
-    ) -> AsyncIterator[dict[bytes, Place]]:
+        self, node: Node, roots: Collection[bytes], update: TransactionLocation
+    ) -> AsyncIterator[dict[bytes, TransactionLocation]]:
         """Publications of these chunks, a page at a time, over the 24 hours before an update."""
 
         async def timestamp(number: int) -> int:
-            return (await self.contract.pool.ask(lambda n: n.block(number), only=node)).timestamp
+            return (
+                await self.contract.endpoints.ask(lambda n: n.block(number), only=node)
+            ).timestamp
 
         topics = [[abi.CHUNK_PUBLISHED]]
         if len(roots) <= _MOST_TOPICS:
@@ -152,7 +154,7 @@ class History:
             last = start - 1
 
     async def _page(self, node: Node, topics: Topics, first: int, last: int) -> list[Log]:
-        logs = await self.contract.pool.ask(
+        logs = await self.contract.endpoints.ask(
             lambda asked: asked.logs(self.contract.address, topics, first, last), only=node
         )
         return sorted(logs, key=lambda log: (log.place.block_number, log.place.index))

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Final, Self
 
 from watchtower.chain.ceremony import abi
-from watchtower.chain.ceremony.chunks import Chunks, Shelf
+from watchtower.chain.ceremony.chunks import ChunkCache, Chunks
 from watchtower.chain.ceremony.contract import Contract, LiveRound
 from watchtower.chain.ceremony.copies import Copies
 from watchtower.chain.ceremony.history import History
-from watchtower.chain.records import Block, Place, to_hex
+from watchtower.chain.records import Block, TransactionLocation, to_hex
 from watchtower.chain.rpc.beacon import Beacons
 from watchtower.chain.rpc.errors import ChainError, CouldNotRebuild
 from watchtower.chain.rpc.node import Node
@@ -28,7 +28,7 @@ class _Mined:
 
     call: abi.UpdateCall
     blob_hashes: tuple[bytes, ...]
-    place: Place
+    place: TransactionLocation
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +37,7 @@ class Rebuilder:
     backend: Backend
     beacons: Beacons = field(default_factory=lambda: Beacons([]))
     copies: Copies | None = None
-    shelf: Shelf = field(default_factory=Shelf, repr=False)
+    cache: ChunkCache = field(default_factory=ChunkCache, repr=False)
 
     @property
     def contract(self) -> Contract:
@@ -45,12 +45,12 @@ class Rebuilder:
 
     @property
     def chunks(self) -> Chunks:
-        return Chunks(self.contract, self.backend, self.beacons, self.shelf)
+        return Chunks(self.contract, self.backend, self.beacons, self.cache)
 
     def as_told_by(self, nodes: Iterable[Node]) -> Self:
         return replace(self, history=History(self.contract.as_told_by(nodes)))
 
-    async def string(self, live: LiveRound, place: Place | None) -> String:
+    async def string(self, live: LiveRound, place: TransactionLocation | None) -> String:
         """From the update that was mined at `place`, or else from somebody's copy."""
         try:
             if place is None:
@@ -61,7 +61,7 @@ class Rebuilder:
         return await self._string_of(live, mined)
 
     async def update_call(
-        self, live: LiveRound, place: Place, vk_pre: G1 | None = None
+        self, live: LiveRound, place: TransactionLocation, vk_pre: G1 | None = None
     ) -> abi.UpdateCall:
         """The commitment covers the string alone. With `vk_pre`, the signatures are checked too."""
         return (await self._update_at(live, place, vk_pre)).call
@@ -114,13 +114,13 @@ class Rebuilder:
             yield live, found
 
     async def _places(
-        self, live: LiveRound, first: Place | None, at: Block
-    ) -> AsyncIterator[Place]:
+        self, live: LiveRound, first: TransactionLocation | None, at: Block
+    ) -> AsyncIterator[TransactionLocation]:
         """A log may point to the wrong transaction, so each endpoint's gets its turn."""
         if first is None:
             return
         yield first
-        if len(nodes := self.contract.pool.ranked()) > 1:
+        if len(nodes := self.contract.endpoints.ranked()) > 1:
             for node in nodes:
                 try:
                     places = await self.as_told_by([node]).history.find_updates(
@@ -131,7 +131,9 @@ class Rebuilder:
                 if places.get(live, first) != first:
                     yield places[live]
 
-    async def _update_at(self, live: LiveRound, place: Place, vk_pre: G1 | None = None) -> _Mined:
+    async def _update_at(
+        self, live: LiveRound, place: TransactionLocation, vk_pre: G1 | None = None
+    ) -> _Mined:
         contract, backend = self.contract, self.backend
 
         async def fetch(node: Node) -> _Mined:
@@ -144,7 +146,7 @@ class Rebuilder:
                 raise node.bad_answer("sent signatures that do not match the round's key")
             return _Mined(call, transaction.blob_hashes, place)
 
-        return await contract.pool.ask(fetch)
+        return await contract.endpoints.ask(fetch)
 
     def _leads_to(self, vk_pre: G1, call: abi.UpdateCall, live: LiveRound) -> bool:
         """Of the string, the signatures cover Q_1 alone."""
@@ -160,7 +162,7 @@ class Rebuilder:
             later = await self.chunks.gather(set(roots), mined.place)
         except ChainError as error:
             return await self._copy(live, error)
-        self.shelf.clear(roots)
+        self.cache.clear(roots)
         joined = b"".join([head, *(later[root] for root in roots)])
         return self.contract.shape.assemble(joined, mined.call.g2)
 

@@ -9,21 +9,21 @@ from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.protocol.check import Fault
 
 
-class Standing(StrEnum):
+class RoundStatus(StrEnum):
     WELL_FORMED = "well_formed"
     ILL_FORMED = "ill_formed"
     COULD_NOT_CHECK = "could_not_check"
     CHECKING = "checking"
 
     @classmethod
-    def of(cls, *, checked: bool, fault: Fault | None, failed: bool = False) -> "Standing":
+    def of(cls, *, checked: bool, fault: Fault | None, failed: bool = False) -> "RoundStatus":
         if checked:
             return cls.ILL_FORMED if fault else cls.WELL_FORMED
         return cls.COULD_NOT_CHECK if failed else cls.CHECKING
 
 
 @dataclass(frozen=True, kw_only=True)
-class Finding:
+class RoundCheck:
     """What is known of a live round."""
 
     live: LiveRound
@@ -40,18 +40,18 @@ class Finding:
         return self.live.number
 
     @property
-    def standing(self) -> Standing:
-        return Standing.of(checked=self.checked, fault=self.fault, failed=bool(self.failure))
+    def status(self) -> RoundStatus:
+        return RoundStatus.of(checked=self.checked, fault=self.fault, failed=bool(self.failure))
 
 
-_F = TypeVar("_F", bound=Finding)
+_F = TypeVar("_F", bound=RoundCheck)
 
 
-def sound_prefix(findings: Iterable[_F]) -> list[_F]:
+def sound_prefix(checks: Iterable[_F]) -> list[_F]:
     """The rounds that no proof can void, out of all those that can still be disproved, in order."""
     sound: list[_F] = []
-    for each in findings:
-        if each.standing is not Standing.WELL_FORMED or (
+    for each in checks:
+        if each.status is not RoundStatus.WELL_FORMED or (
             sound and each.number != sound[-1].number + 1
         ):
             break
@@ -59,29 +59,29 @@ def sound_prefix(findings: Iterable[_F]) -> list[_F]:
     return sound
 
 
-def last_safe(findings: Iterable[_F]) -> _F | None:
+def last_safe(checks: Iterable[_F]) -> _F | None:
     """The last round that is well-formed and confirmed, with all of those before it."""
     safe = None
-    for each in sound_prefix(findings):
+    for each in sound_prefix(checks):
         if not each.confirmed:
             break
         safe = each
     return safe
 
 
-def earliest_fraud(findings: Iterable[_F]) -> _F | None:
+def earliest_fraud(checks: Iterable[_F]) -> _F | None:
     """The round to disprove, since one proof voids all later rounds."""
-    return next((each for each in findings if each.standing is Standing.ILL_FORMED), None)
+    return next((each for each in checks if each.status is RoundStatus.ILL_FORMED), None)
 
 
-def why_unsafe(finding: Finding, first_unsafe: Finding) -> str:
+def why_unsafe(check: RoundCheck, first_unsafe: RoundCheck) -> str:
     """In words, given the earliest round that is not safe, which may be this one."""
     cause = {
-        Standing.ILL_FORMED: "is ill-formed",
-        Standing.COULD_NOT_CHECK: "could not be checked",
-        Standing.CHECKING: "is still being checked",
-        Standing.WELL_FORMED: "is not yet confirmed",
+        RoundStatus.ILL_FORMED: "is ill-formed",
+        RoundStatus.COULD_NOT_CHECK: "could not be checked",
+        RoundStatus.CHECKING: "is still being checked",
+        RoundStatus.WELL_FORMED: "is not yet confirmed",
     }
-    if finding is first_unsafe or finding.standing is Standing.ILL_FORMED:
-        return f"it {cause[finding.standing]}"
-    return f"it builds on round {first_unsafe.number}, which {cause[first_unsafe.standing]}"
+    if check is first_unsafe or check.status is RoundStatus.ILL_FORMED:
+        return f"it {cause[check.status]}"
+    return f"it builds on round {first_unsafe.number}, which {cause[first_unsafe.status]}"

@@ -8,7 +8,14 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, Final
 
-from watchtower.chain.records import Block, Log, Place, Receipt, Transaction, parse_address
+from watchtower.chain.records import (
+    Block,
+    Log,
+    Receipt,
+    Transaction,
+    TransactionLocation,
+    parse_address,
+)
 
 _address: Final = lru_cache(maxsize=256)(parse_address)
 
@@ -76,8 +83,8 @@ def wei(value: object) -> int:
     return natural(value, bits=256)
 
 
-def _place(raw: Any) -> Place:
-    return Place(
+def _place(raw: Any) -> TransactionLocation:
+    return TransactionLocation(
         quantity(raw["blockNumber"]),
         _hash(raw["blockHash"]),
         quantity(raw["transactionIndex"]),

@@ -11,7 +11,15 @@ from web3.exceptions import BlockNotFound, TransactionNotFound, Web3Exception
 from web3.providers.async_base import AsyncBaseProvider
 from web3.types import BlockIdentifier, RPCEndpoint, RPCResponse, TxParams
 
-from watchtower.chain.records import Block, Finality, Log, Place, Receipt, Transaction, to_hex
+from watchtower.chain.records import (
+    Block,
+    Finality,
+    Log,
+    Receipt,
+    Transaction,
+    TransactionLocation,
+    to_hex,
+)
 from watchtower.chain.rpc import decode
 from watchtower.chain.rpc.endpoint import Endpoint
 from watchtower.chain.rpc.errors import BadAnswer, ChainError, RangeTooWide, Unreachable, WrongChain
@@ -127,7 +135,7 @@ class Node(Endpoint):
                 if log.address == address and first <= log.place.block_number <= last
             ]
 
-    async def transaction(self, place: Place) -> Transaction:
+    async def transaction(self, place: TransactionLocation) -> Transaction:
         """By block hash and index, which works after the node has dropped its index of hashes."""
         with self._reading(f"transaction {to_hex(place.transaction)}"):
             where = [to_hex(place.block_hash), hex(place.index)]

@@ -8,16 +8,16 @@ import structlog
 from eth_utils.crypto import keccak
 
 from watchtower.chain.records import to_hex
+from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.rpc.node import Node
-from watchtower.chain.rpc.pool import Pool
 from watchtower.chain.sending import fees as bids
 from watchtower.chain.sending.broadcast import Broadcast
 from watchtower.chain.sending.budget import Budget
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import Fees, format_gwei
 from watchtower.chain.sending.nonces import Attempt, Submission
-from watchtower.chain.sending.readings import Quote, read_quote
+from watchtower.chain.sending.readings import FeeEstimate, read_fee_estimate
 from watchtower.chain.sending.signers import Signer, SignerError
 from watchtower.chain.sending.simulate import TRANSFER_GAS
 from watchtower.chain.sending.wire import Transaction, with_blobs
@@ -47,11 +47,11 @@ class Circumstances:
         return usual if self.seconds_left is None else min(usual, max(self.seconds_left / 8, 6))
 
 
-class Bidder:
-    def __init__(self, pool: Pool, signer: Signer, submission: Submission) -> None:
+class FeeBumper:
+    def __init__(self, endpoints: Endpoints, signer: Signer, submission: Submission) -> None:
         self.submission = submission
         self.began_at = self._signed_at = time.monotonic()
-        self._pool = pool
+        self._endpoints = endpoints
         self._signer = signer
         self._broadcast: Broadcast | None = None
         # After a restart or a reorg it has waited for long enough.
@@ -62,7 +62,7 @@ class Bidder:
     def refusal(self) -> ChainError | None:
         return self._broadcast.refusal if self._broadcast else None
 
-    async def start(self, quote: Quote, now: Circumstances, cancels: bool) -> None:
+    async def start(self, quote: FeeEstimate, now: Circumstances, cancels: bool) -> None:
         wanted = bids.hurried(bids.market_fees(quote.cheap), now.seconds_left)
         await self._sign(now.budget.first_bid(self.submission, wanted, quote), cancels, now)
         await self._offer(now)
@@ -81,7 +81,9 @@ class Bidder:
             try:
                 await self._replace(cancels, refused, now)
             except SignerError as error:
-                now.budget.ledger.note_trouble(self.submission, f"it cannot be replaced: {error}")
+                now.budget.transactions.note_trouble(
+                    self.submission, f"it cannot be replaced: {error}"
+                )
             except ChainError as error:
                 log.debug("no_quote", nonce=self.submission.nonce, cause=str(error))
         await self._offer(now)
@@ -89,12 +91,14 @@ class Bidder:
     def _is_underpriced(self, overdue: bool) -> bool:
         """On a majority's word at once, and on that of half once waiting has not helped."""
         votes = self._broadcast.underpriced_at if self._broadcast else 0
-        return votes >= self._pool.needed or (overdue and 2 * votes >= len(self._pool.counted))
+        return votes >= self._endpoints.needed or (
+            overdue and 2 * votes >= len(self._endpoints.counted)
+        )
 
     async def _replace(self, cancels: bool, refused: bool, now: Circumstances) -> None:
         submission, old = self.submission, self.submission.attempts[-1].fees
         call, gas = self._content(cancels)
-        quote = await read_quote(self._pool, submission.account, blobs=bool(call.blobs))
+        quote = await read_fee_estimate(self._endpoints, submission.account, blobs=bool(call.blobs))
         market = bids.hurried(bids.market_fees(quote.after(old.priority_wei)), now.seconds_left)
         blob_cap_wei = min(market.blob_cap_wei, now.budget.policy.blob_fee_ceiling_wei)
         market = replace(market, blob_cap_wei=max(blob_cap_wei, 2 * old.blob_cap_wei))
@@ -102,7 +106,7 @@ class Bidder:
         if fees := (bids.outbidding if refused else bids.replacement)(old, market, ceiling_wei):
             await self._sign(fees, cancels, now)
         else:
-            now.budget.ledger.note_trouble(
+            now.budget.transactions.note_trouble(
                 submission,
                 f"its fee of {format_gwei(old.cap_wei)} is as high as the fee ceiling, "
                 "the daily cap and the balance allow",
@@ -118,11 +122,11 @@ class Bidder:
     async def _sign(self, fees: Fees, cancels: bool, now: Circumstances) -> None:
         submission = self.submission
         call, gas = self._content(cancels)
-        transaction = Transaction(self._pool.chain_id, submission.nonce, call, gas, fees)
+        transaction = Transaction(self._endpoints.chain_id, submission.nonce, call, gas, fees)
         raw = await self._signer.sign(transaction)
         attempt = Attempt(keccak(raw), fees, gas, cancels, len(call.blobs))
         self._signed_at, self._broadcast = time.monotonic(), None
-        await now.budget.ledger.add_attempt(submission, attempt, raw)
+        await now.budget.transactions.add_attempt(submission, attempt, raw)
         log.info(
             "transaction_signed",
             purpose=call.purpose,
@@ -137,9 +141,9 @@ class Bidder:
         self._public = self._public or self._must_be_public(now)
         sent = self._broadcast
         if sent is None or time.monotonic() - sent.began_at >= now.period_seconds:
-            await now.budget.ledger.save(self.submission)
+            await now.budget.transactions.save(self.submission)
             call, _ = self._content(self.submission.attempts[-1].cancels)
-            sent = Broadcast(self._pool, with_blobs(self.submission.raw, call.blobs))
+            sent = Broadcast(self._endpoints, with_blobs(self.submission.raw, call.blobs))
             self._broadcast = sent
             if not self._public:
                 self._public = not (now.relay and await sent.to_relay(now.relay))
@@ -154,7 +158,7 @@ class Bidder:
         submission, waited = self.submission, time.monotonic() - self.began_at
         return (
             submission.attempts[-1].cancels
-            or any(each.nonce > submission.nonce for each in now.budget.ledger.pending)
+            or any(each.nonce > submission.nonce for each in now.budget.transactions.pending)
             or waited >= _PRIVATE_PERIODS * now.period_seconds
             or (now.seconds_left is not None and now.seconds_left < _NO_PRIVACY_SECONDS)
         )

@@ -6,9 +6,9 @@ import time
 from collections.abc import Sequence
 from typing import Final
 
+from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import AlreadyPending, ChainError, FeeTooLow, NonceUsed, Rejected
 from watchtower.chain.rpc.node import Node
-from watchtower.chain.rpc.pool import Pool
 
 _RELAY_SECONDS: Final = 2
 
@@ -18,10 +18,10 @@ _under_way: set[asyncio.Task[None]] = set()
 class Broadcast:
     """An endpoint can accept a transaction and sit on it, so every one is given it."""
 
-    def __init__(self, pool: Pool, raw: bytes) -> None:
+    def __init__(self, endpoints: Endpoints, raw: bytes) -> None:
         self.began_at = time.monotonic()
         self.public = False
-        self._pool = pool
+        self._endpoints = endpoints
         self._raw = raw
         self._taken = False
         self._failures: dict[Node, ChainError] = {}
@@ -29,7 +29,7 @@ class Broadcast:
     @property
     def refusal(self) -> ChainError | None:
         """Why no endpoint, or no more than a minority, has it."""
-        if self._taken and len(self._failures) < self._pool.needed:
+        if self._taken and len(self._failures) < self._endpoints.needed:
             return None
         return max(self._failures.values(), key=lambda e: isinstance(e, Rejected), default=None)
 
@@ -48,10 +48,10 @@ class Broadcast:
 
     async def to_all(self) -> None:
         self.public = True
-        await self._to(self._pool.nodes)
+        await self._to(self._endpoints.nodes)
 
     async def to_those_that_failed(self) -> None:
-        await self._to([node for node in self._pool.counted if node in self._failures])
+        await self._to([node for node in self._endpoints.counted if node in self._failures])
 
     async def _to(self, nodes: Sequence[Node]) -> None:
         """Return once any endpoint has it. The others answer in the background."""

@@ -17,9 +17,9 @@ from watchtower.chain.sending.fees import (
     format_gwei,
     within,
 )
-from watchtower.chain.sending.ledger import Ledger
 from watchtower.chain.sending.nonces import Submission
-from watchtower.chain.sending.readings import Quote
+from watchtower.chain.sending.readings import FeeEstimate
+from watchtower.chain.sending.transactions import TransactionStore
 
 _RPC_FEE_CAP_WEI: Final = ETHER
 """geth refuses a transaction whose gas could cost more."""
@@ -49,7 +49,7 @@ class Budget:
     """Half of the daily cap is set aside in equal shares, one for each of the `sharers`."""
 
     policy: Policy
-    ledger: Ledger
+    transactions: TransactionStore
     sharers: Collection[ChecksumAddress]
 
     def left_wei(self, contract: ChecksumAddress | None) -> int | None:
@@ -58,10 +58,10 @@ class Budget:
             return None
         share_wei = cap_wei // (2 * len(self.sharers) or 1)
         others = (each for each in self.sharers if each != contract)
-        kept_wei = sum(max(share_wei - self.ledger.spent_wei(each), 0) for each in others)
-        return cap_wei - self.ledger.spent_wei() - kept_wei
+        kept_wei = sum(max(share_wei - self.transactions.spent_wei(each), 0) for each in others)
+        return cap_wei - self.transactions.spent_wei() - kept_wei
 
-    def first_bid(self, draft: Submission, wanted: Fees, quote: Quote) -> Fees:
+    def first_bid(self, draft: Submission, wanted: Fees, quote: FeeEstimate) -> Fees:
         """As much of the wanted bid as is allowed. It raises if the going price is out of reach."""
         call, market, blob_ceiling_wei = draft.call, quote.cheap, self.policy.blob_fee_ceiling_wei
         if market.blob_fee_wei > blob_ceiling_wei:
@@ -89,7 +89,7 @@ class Budget:
         return within(wanted, self.ceiling_wei(draft, call, draft.gas, wanted.blob_cap_wei, quote))
 
     def ceiling_wei(
-        self, submission: Submission, call: Call, gas: int, blob_cap_wei: int, quote: Quote
+        self, submission: Submission, call: Call, gas: int, blob_cap_wei: int, quote: FeeEstimate
     ) -> int:
         """The most that the submission's next attempt may bid for a unit of gas."""
         if blob_cap_wei > self.policy.blob_fee_ceiling_wei:
@@ -105,11 +105,11 @@ class Budget:
     def _gas_ceiling_wei(self, gas: int) -> int:
         return min(self.policy.fee_ceiling_wei, _RPC_FEE_CAP_WEI // gas)
 
-    def _free_wei(self, submission: Submission, quote: Quote) -> int | None:
+    def _free_wei(self, submission: Submission, quote: FeeEstimate) -> int | None:
         """The balance once earlier nonces are paid for. Only a majority can say that it is low."""
         if quote.balance_wei is None:
             return None
-        earlier = (each for each in self.ledger.pending if each.nonce < submission.nonce)
+        earlier = (each for each in self.transactions.pending if each.nonce < submission.nonce)
         return quote.balance_wei.high - sum(each.cost_wei + each.call.value_wei for each in earlier)
 
 

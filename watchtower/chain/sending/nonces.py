@@ -32,8 +32,8 @@ class Submission:
     A reorg takes an ended submission back to pending. One that settles with no receipt lost its
     nonce to a transaction that was signed elsewhere.
 
-    Only the `Ledger` changes it, and its times are on the ledger's clock. Its fields are part of
-    the stored format of the daemon's state, and of the operator's.
+    Only the `TransactionStore` changes it, and its times are on that store's clock. Its fields are
+    part of the stored format of the daemon's state, and of the operator's.
     """
 
     account: ChecksumAddress

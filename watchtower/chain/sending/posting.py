@@ -73,7 +73,7 @@ async def publish(
     It pays for nothing more once another round has followed `base`, by default the last round.
     """
     posting = await asyncio.to_thread(contract.kind.encode_posting, backend, contract.shape, update)
-    head = await contract.pool.head()
+    head = await contract.endpoints.head()
     check = partial(_require_place, contract, base or await contract.last_round(head), posting)
     await _bond_to_pay(sender, contract)
 
@@ -99,7 +99,7 @@ async def publish(
 
 
 async def _require_place(contract: Contract, base: LiveRound, posting: abi.Posting) -> None:
-    head = await contract.pool.head()
+    head = await contract.endpoints.head()
     if (last := await contract.last_round(head)) == base:
         return
     if last.number > base.number:
@@ -113,7 +113,7 @@ async def _bond_to_pay(sender: Sender, contract: Contract) -> int:
     """The value of an update that is sent now. A slot's bond is already paid."""
     if not (terms := contract.terms):
         return 0
-    head = await contract.pool.head()
+    head = await contract.endpoints.head()
     if terms.slot_seconds and head.timestamp < (booked_until := await contract.booked_until(head)):
         slot = await contract.slot(sender.address, head)
         if slot and head.timestamp < slot.start + terms.slot_seconds:
@@ -126,7 +126,7 @@ async def _bond_to_pay(sender: Sender, contract: Contract) -> int:
 
 
 async def require_balance(sender: Sender, needed_wei: int, what: str) -> None:
-    balance_wei = await sender.pool.median(lambda node: node.balance_wei(sender.address))
+    balance_wei = await sender.endpoints.median(lambda node: node.balance_wei(sender.address))
     if balance_wei < needed_wei:
         raise InsufficientFunds(
             f"{sender.address} has {format_ether(balance_wei)}, "

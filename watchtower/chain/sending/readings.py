@@ -14,10 +14,10 @@ from eth_typing import ChecksumAddress
 
 from watchtower.chain.records import Block, Receipt
 from watchtower.chain.rpc import decode
-from watchtower.chain.rpc.canvass import Answers, Question, canvass
+from watchtower.chain.rpc.answers import Answers, Question, ask_all
+from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import NodeRefused, NoMajority, Rejected
 from watchtower.chain.rpc.node import Node
-from watchtower.chain.rpc.pool import Pool
 from watchtower.chain.sending.fees import GWEI, Market
 from watchtower.support.waiting import backoff_seconds
 
@@ -41,7 +41,7 @@ class Median:
 
 
 @dataclass(frozen=True, slots=True)
-class Quote:
+class FeeEstimate:
     timestamp: int
     """Of the newest block."""
     cheap: Market
@@ -56,7 +56,7 @@ class Quote:
 
 
 @dataclass(frozen=True, slots=True)
-class Progress:
+class AccountState:
     head: Block
     timestamp: int
     base_fee_wei: int
@@ -73,29 +73,29 @@ class _Prices:
     blob_fee_wei: int = 0
 
 
-async def consult(pool: Pool, question: Question[_T]) -> Answers[_T]:
+async def ask_promptly(endpoints: Endpoints, question: Question[_T]) -> Answers[_T]:
     """As many answers as come soon after the first: a silent endpoint must hold nothing back."""
 
     def patience(answers: Answers[_T]) -> float | None:
         votes = max((votes for _, votes in answers.commonest()), default=0)
-        if votes >= pool.needed or all(map(answers.heard, pool.counted)):
+        if votes >= endpoints.needed or all(map(answers.heard, endpoints.counted)):
             return 0
         if not answers.values:
             return None
-        enough = len(answers.values) >= pool.needed
+        enough = len(answers.values) >= endpoints.needed
         return _WAIT_FOR_REST_SECONDS if enough else _WAIT_FOR_MAJORITY_SECONDS
 
-    answers = await canvass(pool.nodes, question, patience)
+    answers = await ask_all(endpoints.nodes, question, patience)
     for failures in (1, 2):
         if not answers.values and not isinstance(answers.failure(), Rejected):
             await asyncio.sleep(backoff_seconds(failures, first=0.2, longest=2))
-            answers = await canvass(pool.nodes, question, patience)
+            answers = await ask_all(endpoints.nodes, question, patience)
     return answers
 
 
-async def read_quote(
-    pool: Pool, account: ChecksumAddress, *, blobs: bool = False, patient: bool = False
-) -> Quote:
+async def read_fee_estimate(
+    endpoints: Endpoints, account: ChecksumAddress, *, blobs: bool = False, patient: bool = False
+) -> FeeEstimate:
     """A `patient` reading waits for every endpoint that counts."""
 
     async def ask(node: Node) -> _Prices:
@@ -105,8 +105,8 @@ async def read_quote(
         head, rest = await asyncio.gather(node.block(), asyncio.gather(*numbers))
         return _Prices(head, *rest)
 
-    said = _values(await (pool.canvass(ask) if patient else consult(pool, ask)))
-    confirmed = len(said) >= pool.needed
+    said = _values(await (endpoints.ask_all(ask) if patient else ask_promptly(endpoints, ask)))
+    confirmed = len(said) >= endpoints.needed
     # Every chain takes a legacy transaction, so that is the safe side of a tie.
     legacy = 2 * sum(each.head.base_fee_wei is None for each in said) >= len(said)
     bases = [0 if legacy else each.head.base_fee_wei or 0 for each in said]
@@ -114,7 +114,7 @@ async def read_quote(
     tip = Median.of(max(e.gas_price_wei - b, 0) for e, b in zip(said, bases, strict=True))
     blob_fee = Median.of(max(each.blob_fee_wei, 1) if blobs else 0 for each in said)
     first_tip_wei = tip.low if confirmed else min(tip.low, _UNCONFIRMED_TIP_WEI)
-    return Quote(
+    return FeeEstimate(
         Median.of(each.head.timestamp for each in said).low,
         Market(None if legacy else base.low, first_tip_wei, blob_fee.low),
         Market(None if legacy else base.high, tip.high, blob_fee.high),
@@ -122,18 +122,20 @@ async def read_quote(
     )
 
 
-async def read_nonce(pool: Pool, account: ChecksumAddress, with_pending: bool) -> Median:
-    return Median.of(_values(await consult(pool, lambda n: _nonce(n, account, with_pending))))
+async def read_nonce(endpoints: Endpoints, account: ChecksumAddress, with_pending: bool) -> Median:
+    return Median.of(
+        _values(await ask_promptly(endpoints, lambda n: _nonce(n, account, with_pending)))
+    )
 
 
-async def read_progress(pool: Pool, account: ChecksumAddress) -> Progress:
+async def read_account_state(endpoints: Endpoints, account: ChecksumAddress) -> AccountState:
     async def ask(node: Node) -> tuple[int, Block]:
         # In this order, so that the block is never older than what used the nonce.
         return await _nonce(node, account, with_pending=False), await node.block()
 
-    said = _values(await consult(pool, ask))
+    said = _values(await ask_promptly(endpoints, ask))
     heads = sorted((head for _, head in said), key=lambda head: head.number)
-    return Progress(
+    return AccountState(
         heads[(len(heads) - 1) // 2],
         Median.of(head.timestamp for head in heads).low,
         Median.of(head.base_fee_wei or 0 for head in heads).low,
@@ -141,7 +143,7 @@ async def read_progress(pool: Pool, account: ChecksumAddress) -> Progress:
     )
 
 
-async def read_receipt(pool: Pool, hashes: Sequence[bytes]) -> Receipt | None:
+async def read_receipt(endpoints: Endpoints, hashes: Sequence[bytes]) -> Receipt | None:
     """That of whichever was mined, or None if a majority says that none was. Else it raises."""
 
     async def ask(node: Node) -> Receipt | None:
@@ -158,9 +160,9 @@ async def read_receipt(pool: Pool, hashes: Sequence[bytes]) -> Receipt | None:
         return None
 
     def agreed(answers: Answers[Receipt | None]) -> list[Receipt | None]:
-        return [receipt for receipt, votes in answers.commonest() if votes >= pool.needed]
+        return [receipt for receipt, votes in answers.commonest() if votes >= endpoints.needed]
 
-    for receipt in agreed(await pool.canvass(ask, lambda answers: bool(agreed(answers)))):
+    for receipt in agreed(await endpoints.ask_all(ask, lambda answers: bool(agreed(answers)))):
         return receipt
     raise NoMajority("the endpoints do not agree on a receipt")
 

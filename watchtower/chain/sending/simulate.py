@@ -7,12 +7,12 @@ from typing import Any, Final
 from eth_typing import ChecksumAddress
 
 from watchtower.chain.ceremony import abi
-from watchtower.chain.rpc.canvass import Question
+from watchtower.chain.rpc.answers import Question
+from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import NodeRefused, Rejected, Reverted
 from watchtower.chain.rpc.node import Node
-from watchtower.chain.rpc.pool import Pool
 from watchtower.chain.sending.calls import Call
-from watchtower.chain.sending.readings import Median, consult, quantity
+from watchtower.chain.sending.readings import Median, ask_promptly, quantity
 from watchtower.chain.sending.wire import call_fields
 
 MAX_TRANSACTION_GAS: Final = 2**24
@@ -35,13 +35,15 @@ class WouldRevert(Rejected):
         self.reason = reason
 
 
-async def estimate_gas(pool: Pool, sender: ChecksumAddress | None, call: Call) -> int:
+async def estimate_gas(endpoints: Endpoints, sender: ChecksumAddress | None, call: Call) -> int:
     fields = _unpriced(sender, call)
-    return Median.of(await _estimates(pool, lambda node: _estimate(node, fields), pool.nodes)).low
+    return Median.of(
+        await _estimates(endpoints, lambda node: _estimate(node, fields), endpoints.nodes)
+    ).low
 
 
 async def gas_limit_for(
-    pool: Pool, sender: ChecksumAddress, call: Call, witnesses: Collection[Node] = ()
+    endpoints: Endpoints, sender: ChecksumAddress, call: Call, witnesses: Collection[Node] = ()
 ) -> int:
     """Enough gas, with a quarter of headroom, since the state may move before it is mined.
 
@@ -60,9 +62,9 @@ async def gas_limit_for(
                 return guess
         return await _estimate(node, fields)
 
-    estimates = await _estimates(pool, needs, witnesses or pool.nodes)
+    estimates = await _estimates(endpoints, needs, witnesses or endpoints.nodes)
     estimate = Median.of(estimates).low
-    if guess and len(estimates) < pool.needed:
+    if guess and len(estimates) < endpoints.needed:
         estimate = min(estimate, _MOST_UNCONFIRMED_GROWTH * guess, MAX_TRANSACTION_GAS)
     if estimate > MAX_TRANSACTION_GAS:
         raise Unsendable(
@@ -71,10 +73,12 @@ async def gas_limit_for(
     return min(max(estimate + estimate // 4, least, TRANSFER_GAS), MAX_TRANSACTION_GAS)
 
 
-async def _estimates(pool: Pool, question: Question[int], witnesses: Collection[Node]) -> list[int]:
-    answers = await consult(pool, question)
+async def _estimates(
+    endpoints: Endpoints, question: Question[int], witnesses: Collection[Node]
+) -> list[int]:
+    answers = await ask_promptly(endpoints, question)
     reverts = {node: e for node, e in answers.errors.items() if isinstance(e, Reverted)}
-    if answers.values and sum(node in witnesses for node in reverts) < pool.needed:
+    if answers.values and sum(node in witnesses for node in reverts) < endpoints.needed:
         return list(answers.values.values())
     for error in reverts.values():
         raise WouldRevert(abi.error_name(error.data))

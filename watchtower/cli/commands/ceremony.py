@@ -73,7 +73,7 @@ def operator(
 ) -> None:
     """Collect contributions, and publish them in batches, until stopped."""
     from watchtower.cli import services
-    from watchtower.operator.desk import Rules
+    from watchtower.operator.batch_builder import Rules
 
     rules = Rules(
         batch_size,

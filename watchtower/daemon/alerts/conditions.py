@@ -14,7 +14,7 @@ from watchtower.daemon.alerts.kinds import (
     recovery_from,
 )
 from watchtower.daemon.alerts.outbox import Outbox
-from watchtower.daemon.store.letters import Alert, Condition
+from watchtower.daemon.store.alerts import Alert, Condition
 from watchtower.daemon.store.write_behind import Store
 
 log = structlog.get_logger(__name__)

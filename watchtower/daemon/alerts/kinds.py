@@ -8,7 +8,7 @@ from enum import StrEnum
 from typing import Final
 
 from watchtower.chain.records import to_hex
-from watchtower.daemon.store.letters import Alert
+from watchtower.daemon.store.alerts import Alert
 from watchtower.protocol.check import Fault
 from watchtower.support.redact import redact
 

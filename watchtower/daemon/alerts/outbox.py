@@ -4,71 +4,73 @@ import asyncio
 import itertools
 from collections.abc import Sequence
 
-from watchtower.daemon.alerts.courier import Courier
+from watchtower.daemon.alerts.delivery import Delivery
 from watchtower.daemon.alerts.receivers import Receiver
-from watchtower.daemon.store.letters import Alert, Letter
+from watchtower.daemon.store.alerts import Alert, OutboxEntry
 from watchtower.daemon.store.write_behind import Store
 from watchtower.support.waiting import Wakeup
 
 
 class Outbox:
-    def __init__(self, store: Store, receivers: Sequence[Receiver], saved: list[Letter]) -> None:
+    def __init__(
+        self, store: Store, receivers: Sequence[Receiver], saved: list[OutboxEntry]
+    ) -> None:
         self._store = store
-        self._letters = saved
+        self._entries = saved
         self._sequence = itertools.count(saved[-1].sequence + 1 if saved else 1)
-        self._couriers: dict[str, Courier] = {}
+        self._deliveries: dict[str, Delivery] = {}
         self._replaced = Wakeup()
         self.replace(receivers)
 
     @property
     def receivers(self) -> list[Receiver]:
-        return [courier.receiver for courier in self._couriers.values()]
+        return [delivery.receiver for delivery in self._deliveries.values()]
 
     def replace(self, receivers: Sequence[Receiver]) -> None:
         """A receiver that stays goes on where it was. A new one gets all that is still kept."""
-        former, self._couriers = self._couriers, {}
+        former, self._deliveries = self._deliveries, {}
         for receiver in receivers:
-            courier = former.get(receiver.digest) or Courier(receiver, self)
-            courier.receiver = receiver
-            self._couriers[receiver.digest] = courier
+            delivery = former.get(receiver.digest) or Delivery(receiver, self)
+            delivery.receiver = receiver
+            self._deliveries[receiver.digest] = delivery
         if receivers:
-            for letter in list(self._letters):
-                self._file(letter)  # the one receiver that it waited for may be gone
+            for entry in list(self._entries):
+                self._file(entry)  # the one receiver that it waited for may be gone
         self._replaced.wake()
 
     def post(self, alert: Alert) -> None:
-        if self._couriers:
-            self._letters.append(letter := Letter(next(self._sequence), alert))
-            self._store.put(letter)
-            for courier in self._couriers.values():
-                courier.wake()
+        if self._deliveries:
+            self._entries.append(entry := OutboxEntry(next(self._sequence), alert))
+            self._store.put(entry)
+            for delivery in self._deliveries.values():
+                delivery.wake()
 
-    def owed_to(self, receiver: Receiver) -> list[Letter]:
-        return [letter for letter in self._letters if receiver.digest not in letter.delivered_to]
+    def owed_to(self, receiver: Receiver) -> list[OutboxEntry]:
+        return [entry for entry in self._entries if receiver.digest not in entry.delivered_to]
 
-    def discharge(self, letter: Letter, receiver: Receiver) -> None:
-        letter.delivered_to.append(receiver.digest)
-        self._file(letter)
+    def discharge(self, entry: OutboxEntry, receiver: Receiver) -> None:
+        entry.delivered_to.append(receiver.digest)
+        self._file(entry)
 
     async def flush(self) -> None:
         await self._store.flush()
 
     async def run(self) -> None:
-        running: dict[Courier, asyncio.Task[None]] = {}
+        running: dict[Delivery, asyncio.Task[None]] = {}
         async with asyncio.TaskGroup() as tasks:
             while True:
-                wanted = set(self._couriers.values())
-                for courier in running.keys() - wanted:
-                    running.pop(courier).cancel()
-                for courier in wanted - running.keys():
-                    running[courier] = tasks.create_task(courier.run())
+                wanted = set(self._deliveries.values())
+                for delivery in running.keys() - wanted:
+                    running.pop(delivery).cancel()
+                for delivery in wanted - running.keys():
+                    running[delivery] = tasks.create_task(delivery.run())
                 await self._replaced.pause(None)
 
-    def _file(self, letter: Letter) -> None:
-        if letter not in self._letters:
+    def _file(self, entry: OutboxEntry) -> None:
+        if entry not in self._entries:
             return
-        if self._couriers.keys() - letter.delivered_to:
-            self._store.put(letter)
+        if self._deliveries.keys() - entry.delivered_to:
+            self._store.put(entry)
         else:
-            self._letters.remove(letter)
-            self._store.delete(letter)
+            self._entries.remove(entry)
+            self._store.delete(entry)

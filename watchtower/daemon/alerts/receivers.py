@@ -11,7 +11,7 @@ import aiohttp
 
 from watchtower.daemon.alerts.wording import body_of, closes, title_of
 from watchtower.daemon.settings.config import Config
-from watchtower.daemon.store.letters import Alert
+from watchtower.daemon.store.alerts import Alert
 from watchtower.errors import InputError, WatchtowerError
 from watchtower.support.network import describe_failure
 from watchtower.support.worker import Worker

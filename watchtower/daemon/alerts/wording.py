@@ -4,7 +4,7 @@ import re
 from typing import Final
 
 from watchtower.daemon.alerts.kinds import Kind
-from watchtower.daemon.store.letters import Alert
+from watchtower.daemon.store.alerts import Alert
 
 _LONGEST_MESSAGE: Final = 560
 """With the rest of the body, this keeps within PagerDuty's 1,024 characters."""

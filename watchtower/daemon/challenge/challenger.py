@@ -8,7 +8,7 @@ from typing import Final
 import structlog
 
 from watchtower.chain.ceremony.contract import LiveRound
-from watchtower.chain.ceremony.verdicts import Standing, earliest_fraud
+from watchtower.chain.ceremony.verdicts import RoundStatus, earliest_fraud
 from watchtower.chain.records import Block, to_hex
 from watchtower.chain.rpc.errors import ChainError, InsufficientFunds
 from watchtower.chain.sending.budget import SpendingCapReached
@@ -84,7 +84,7 @@ class Challenger:
         may have voided the round there.
         """
         tally = self._jury.tally
-        doubtful = (each for each in tally.claims if each.standing is not Standing.WELL_FORMED)
+        doubtful = (each for each in tally.claims if each.status is not RoundStatus.WELL_FORMED)
         if any(proof_purpose(self.address, each.live) == purpose for each in doubtful):
             return True
         is_current = tally.block and tally.block.hash in (head.hash, head.parent_hash)
@@ -157,7 +157,7 @@ class Challenger:
 
     async def _send(self, effort: _Effort, call: Call, earlier: Submission | None) -> None:
         duty = effort.duty
-        on_credit = not (duty.backed or set(duty.witnesses) >= set(self._sender.pool.counted))
+        on_credit = not (duty.backed or set(duty.witnesses) >= set(self._sender.endpoints.counted))
         if on_credit and not self._credit.allows(duty.witnesses):
             raise ChainError(
                 f"only {' and '.join(node.label for node in duty.witnesses)} shows the round, and "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Final, Self
 
 from watchtower.chain.ceremony.contract import LiveRound
-from watchtower.chain.ceremony.verdicts import Standing, earliest_fraud
+from watchtower.chain.ceremony.verdicts import RoundStatus, earliest_fraud
 from watchtower.chain.rpc.node import Node
 from watchtower.daemon.watch.jury import Jury
 from watchtower.daemon.watch.tally import Round, Tally
@@ -57,10 +57,10 @@ def to_disprove(tally: Tally, known_seconds: Callable[[LiveRound], float]) -> li
     for each in tally.claims:
         covered = {node for target in targets for node in target.witnesses}
         voided = certain is not None and each.number > certain.number
-        if each.standing is Standing.ILL_FORMED and not (voided or covered >= set(each.witnesses)):
+        if each.status is RoundStatus.ILL_FORMED and not (voided or covered >= set(each.witnesses)):
             targets.append(each)
 
-    unknown = [each.number for each in backed if each.standing is Standing.CHECKING]
+    unknown = [each.number for each in backed if each.status is RoundStatus.CHECKING]
     return [
         each
         for each in sorted(targets, key=lambda target: not target.backed)

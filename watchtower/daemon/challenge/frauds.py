@@ -10,7 +10,7 @@ from typing import Final
 
 from eth_typing import ChecksumAddress
 
-from watchtower.chain.ceremony.verdicts import Standing
+from watchtower.chain.ceremony.verdicts import RoundStatus
 from watchtower.chain.records import BlockId
 from watchtower.chain.rpc.node import Node
 from watchtower.chain.sending.fees import ETHER, format_ether
@@ -77,7 +77,7 @@ class Frauds:
         if tally.block is None:
             return
         shown = {
-            (r.number, r.commitment): r for r in tally.claims if r.standing is Standing.ILL_FORMED
+            (r.number, r.commitment): r for r in tally.claims if r.status is RoundStatus.ILL_FORMED
         }
         for key, each in shown.items():
             if key not in self._cases and (each.backed or self._pages):
@@ -197,7 +197,7 @@ class Frauds:
         return Kind.FRAUD_DISPROVED, f"{how}. It is void, with every round that was built on it."
 
     def _announce(self, kind: Kind, fraud: Fraud, what: str, transaction: bytes | None) -> None:
-        name, chain_id = self._jury.name, self._jury.contract.pool.chain_id
+        name, chain_id = self._jury.name, self._jury.contract.endpoints.chain_id
         facts = (chain_id, fraud.address, fraud.round, fraud.commitment.hex(), fraud.episode)
         former = kind in (Kind.FRAUD_DISPROVED, Kind.FRAUD_REMOVED)
         about = About(

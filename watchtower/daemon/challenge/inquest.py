@@ -78,7 +78,7 @@ async def _reward_wei(fraud: Fraud, contract: Contract, proof: Disproof | None) 
     if contract.terms and proof and proof.round == fraud.round:
         number = proof.place.block_number - 1
         with contextlib.suppress(ChainError):
-            before = await contract.pool.ask(lambda node: node.block(number))
+            before = await contract.endpoints.ask(lambda node: node.block(number))
             held = (await contract.bond(fraud.bond_id, before)).held
             return contract.terms.bond_wei // 2 if held else 0
     return None

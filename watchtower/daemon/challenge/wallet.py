@@ -9,11 +9,11 @@ import structlog
 from eth_typing import ChecksumAddress
 
 from watchtower.chain.records import Block, to_hex
+from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import NoMajority
-from watchtower.chain.rpc.pool import Pool
 from watchtower.chain.sending.fees import format_ether, market_fees
 from watchtower.chain.sending.nonces import Submission
-from watchtower.chain.sending.readings import Quote, read_quote
+from watchtower.chain.sending.readings import FeeEstimate, read_fee_estimate
 from watchtower.chain.sending.sender import Sender
 from watchtower.chain.sending.signers import SignerError
 from watchtower.daemon.alerts.conditions import Alerts
@@ -35,7 +35,7 @@ class Funds:
     """What the account must hold to send one proof at the going price."""
 
     @classmethod
-    def of(cls, quote: Quote, proof_gas: int) -> Self:
+    def of(cls, quote: FeeEstimate, proof_gas: int) -> Self:
         """Of two medians, the gloomier: only a majority can reassure."""
         if quote.balance_wei is None:
             raise NoMajority("too few endpoints gave the account's balance")
@@ -46,8 +46,8 @@ class Funds:
         return self.balance_wei // self.proof_wei
 
 
-async def read_funds(pool: Pool, address: ChecksumAddress, proof_gas: int) -> Funds:
-    return Funds.of(await read_quote(pool, address, patient=True), proof_gas)
+async def read_funds(endpoints: Endpoints, address: ChecksumAddress, proof_gas: int) -> Funds:
+    return Funds.of(await read_fee_estimate(endpoints, address, patient=True), proof_gas)
 
 
 class Wallet:
@@ -87,7 +87,7 @@ class Wallet:
     async def _check_signer(self) -> None:
         signer = self.sender.signer
         try:
-            await signer.check(self.sender.pool.chain_id)
+            await signer.check(self.sender.endpoints.chain_id)
         except SignerError as error:
             self._signer_failures += 1
             if self._signer_failures < _SIGNER_FAILURES_BEFORE_ALERT:
@@ -104,7 +104,7 @@ class Wallet:
         budget, address = self.sender.budget, challenger.address
         if (left_wei := budget.left_wei(address)) is None:
             return
-        spent_wei = budget.ledger.spent_wei(address)
+        spent_wei = budget.transactions.spent_wei(address)
         message = (
             f"Proofs on {challenger.name} have cost {format_ether(spent_wei)} in 24 hours, and the "
             f"daily cap leaves it {format_ether(max(left_wei, 0))}. "

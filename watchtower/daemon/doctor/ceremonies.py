@@ -8,12 +8,12 @@ from typing import Final
 
 from watchtower.chain.ceremony.contract import Contract, LiveRound
 from watchtower.chain.ceremony.history import History
-from watchtower.chain.records import Block, Place
+from watchtower.chain.records import Block, TransactionLocation
+from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import ChainError
-from watchtower.chain.rpc.pool import Pool
 from watchtower.daemon.doctor.checks import Check, Finding, Result, attempt
 from watchtower.daemon.settings.config import CeremonyConfig, Config
-from watchtower.daemon.store.records import Judgement
+from watchtower.daemon.store.records import VerdictRecord
 from watchtower.daemon.store.write_behind import Saved
 from watchtower.daemon.watch.subjects import bind, discover
 
@@ -28,16 +28,20 @@ class Sample:
     contract: Contract
     rounds: list[LiveRound] = field(default_factory=list)
     """The oldest that still matters and the newest, if any is live."""
-    places: dict[LiveRound, Place] = field(default_factory=dict)
+    places: dict[LiveRound, TransactionLocation] = field(default_factory=dict)
 
 
 async def check_ceremony(
-    config: Config, settings: CeremonyConfig, pool: Pool, saved: Saved | None, found: list[Sample]
+    config: Config,
+    settings: CeremonyConfig,
+    endpoints: Endpoints,
+    saved: Saved | None,
+    found: list[Sample],
 ) -> Check:
     async def probe() -> str:
-        contract = bind(settings, await discover(settings, pool), pool)
+        contract = bind(settings, await discover(settings, endpoints), endpoints)
         found.append(sample := Sample(settings.name, contract))
-        head = await pool.head()
+        head = await endpoints.head()
         await _require_our_code(contract, head)
         span = await contract.span(head)
         if span.count:
@@ -60,7 +64,7 @@ def _describe(contract: Contract) -> str:
 
 
 async def _require_our_code(contract: Contract, head: Block) -> None:
-    code = await contract.pool.agreed(lambda node: node.code(contract.address, head.number))
+    code = await contract.endpoints.agreed(lambda node: node.code(contract.address, head.number))
     if not contract.kind.is_our_code(code):
         raise Finding(
             Result.FAILED,
@@ -85,9 +89,9 @@ async def _find_updates(sample: Sample, head: Block, saved: Saved | None) -> Non
         missing = "log"
         place = sample.places[oldest]
         missing = "calldata"
-        await contract.pool.first(lambda node: node.transaction(place))
+        await contract.endpoints.first(lambda node: node.transaction(place))
     except (KeyError, ChainError):
-        judged = saved.all(Judgement, contract.address) if saved else []
+        judged = saved.all(VerdictRecord, contract.address) if saved else []
         checked_before = any(each.commitment == oldest.commitment for each in judged)
         raise Finding(
             Result.WARNING if checked_before else Result.FAILED,

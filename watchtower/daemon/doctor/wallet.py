@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Sequence
 from typing import Final
 
 from watchtower.chain.ceremony.contract import Contract
-from watchtower.chain.rpc.pool import Pool, open_pool
+from watchtower.chain.rpc.endpoints import Endpoints, open_endpoints
 from watchtower.chain.sending.fees import format_ether
 from watchtower.chain.sending.keys import KEY_VARIABLE
 from watchtower.chain.sending.signers import Signer, open_signer
@@ -18,9 +18,9 @@ _COMFORTABLE_PROOFS: Final = 10
 
 
 async def check_wallet(
-    config: Config, pool: Pool | None, contracts: Sequence[Contract]
+    config: Config, endpoints: Endpoints | None, contracts: Sequence[Contract]
 ) -> AsyncIterator[Check]:
-    """`pool` is None if the chain cannot be reached."""
+    """`endpoints` is None if the chain cannot be reached."""
     remedy = f"Correct the [wallet] section, or {KEY_VARIABLE}."
     async with contextlib.AsyncExitStack() as stack:
         try:
@@ -30,28 +30,31 @@ async def check_wallet(
         except WatchtowerError as error:
             yield Check("key", Result.FAILED, str(error), remedy)
             return
-        yield await attempt("key", _funds(config, signer, pool, contracts), remedy)
-        if signer and pool and config.wallet.signer_url:
+        yield await attempt("key", _funds(config, signer, endpoints, contracts), remedy)
+        if signer and endpoints and config.wallet.signer_url:
             remedy = "Check that it runs, that it holds this address's key, and the certificates."
-            yield await attempt("signer", _signature(signer, pool), remedy)
-    if pool and (url := config.wallet.private_rpc):
+            yield await attempt("signer", _signature(signer, endpoints), remedy)
+    if endpoints and (url := config.wallet.private_rpc):
         remedy = "Correct wallet.private_rpc. Until then proofs go to the public endpoints."
-        probe = _relay(url.get_secret_value(), config.chain.request_timeout_seconds, pool)
+        probe = _relay(url.get_secret_value(), config.chain.request_timeout_seconds, endpoints)
         yield await attempt("private1", probe, remedy, Result.WARNING)
 
 
 async def _funds(
-    config: Config, signer: Signer | None, pool: Pool | None, contracts: Sequence[Contract]
+    config: Config,
+    signer: Signer | None,
+    endpoints: Endpoints | None,
+    contracts: Sequence[Contract],
 ) -> str:
     if signer is None:
         remedy = f"Set wallet.keystore, wallet.key_file, wallet.signer_url or {KEY_VARIABLE}."
         raise Finding(Result.WARNING, "none: frauds are alerted, and not disproved", remedy)
-    if pool is None or not contracts:
+    if endpoints is None or not contracts:
         raise Finding(
             Result.WARNING, f"{signer.address}, balance unknown", "Mend what failed above."
         )
     proof_gas = max(each.kind.proof_gas(each.shape) for each in contracts)
-    funds = await read_funds(pool, signer.address, proof_gas)
+    funds = await read_funds(endpoints, signer.address, proof_gas)
     balance = format_ether(funds.balance_wei)
     detail = f"{signer.address} holds {balance}, enough for {funds.proofs:,} proofs"
     if funds.proofs < (wanted := max(_COMFORTABLE_PROOFS, config.wallet.min_proofs)):
@@ -60,12 +63,12 @@ async def _funds(
     return detail
 
 
-async def _signature(signer: Signer, pool: Pool) -> str:
-    await signer.check(pool.chain_id)
+async def _signature(signer: Signer, endpoints: Endpoints) -> str:
+    await signer.check(endpoints.chain_id)
     return f"{signer.label} signed a test transaction, which can never be mined"
 
 
-async def _relay(url: str, timeout_seconds: float, public: Pool) -> str:
-    async with open_pool([url], timeout_seconds, "private") as pool:
-        pool.expect_chain(public.chain_id)
-        return f"serves chain {await pool.nodes[0].chain_id()}"
+async def _relay(url: str, timeout_seconds: float, public: Endpoints) -> str:
+    async with open_endpoints([url], timeout_seconds, "private") as endpoints:
+        endpoints.expect_chain(public.chain_id)
+        return f"serves chain {await endpoints.nodes[0].chain_id()}"

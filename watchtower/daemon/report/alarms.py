@@ -8,7 +8,7 @@ import time
 from collections.abc import Sequence
 from typing import Final
 
-from watchtower.chain.ceremony.verdicts import Standing
+from watchtower.chain.ceremony.verdicts import RoundStatus
 from watchtower.chain.records import to_hex
 from watchtower.daemon.alerts.kinds import About, Kind
 from watchtower.daemon.report.health import Health
@@ -35,7 +35,7 @@ class Alarms:
 
     @property
     def _silence_seconds(self) -> float:
-        return self._heads.pool.patience_seconds
+        return self._heads.endpoints.patience_seconds
 
     async def run(self) -> None:
         while True:
@@ -161,7 +161,7 @@ class Alarms:
         overdue = [
             each
             for each in unjudged.values()
-            if each.standing is Standing.COULD_NOT_CHECK and now - each.failing_since >= limit
+            if each.status is RoundStatus.COULD_NOT_CHECK and now - each.failing_since >= limit
         ]
         for each in overdue[:_MOST_UNCHECKED_ALERTS]:
             self._alerts.begin(

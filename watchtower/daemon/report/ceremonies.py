@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, Final
 
 from watchtower.chain.ceremony.contract import Contract
-from watchtower.chain.ceremony.verdicts import Standing, why_unsafe
+from watchtower.chain.ceremony.verdicts import RoundStatus, why_unsafe
 from watchtower.chain.records import to_hex
 from watchtower.daemon.store.records import Ending, Fraud
 from watchtower.daemon.watch.jury import Jury
@@ -23,15 +23,15 @@ _FRAUDS_SHOWN: Final = 20
 def describe_ceremony(watcher: Watcher) -> Json:
     jury, tally = watcher.jury, watcher.jury.tally
     frauds, oldest = watcher.frauds.all, watcher.frauds.oldest_live
-    verdicts = Counter(each.standing for each in tally.rounds)
-    verdicts[Standing.CHECKING] += tally.round_count - tally.span.first + 1 - len(tally.rounds)
+    verdicts = Counter(each.status for each in tally.rounds)
+    verdicts[RoundStatus.CHECKING] += tally.round_count - tally.span.first + 1 - len(tally.rounds)
     return {
         "name": watcher.name,
         **_contract(jury.contract),
         "block": tally.block and tally.block.number,
         "pass_age_seconds": round(jury.age_seconds, 3),
         "round_count": tally.round_count,
-        "verdicts": {standing.value: verdicts[standing] for standing in Standing},
+        "verdicts": {status.value: verdicts[status] for status in RoundStatus},
         "safe_round": tally.safe and tally.safe.number,
         "settled_round": tally.span.settled if jury.contract.terms else None,
         "proof_deadline_seconds": watcher.seconds_left,
@@ -49,7 +49,7 @@ def describe_rounds(jury: Jury, rounds: Sequence[Round]) -> list[Json]:
         {
             "round": each.number,
             "commitment": to_hex(each.commitment),
-            "verdict": each.standing.value,
+            "verdict": each.status.value,
             "safe": tally.is_safe(each),
             "unsafe_because": None
             if tally.is_safe(each)

@@ -24,7 +24,7 @@ class Health:
     def fresh_seconds(self) -> float:
         """How old a reading of the chain may be, and still be called current."""
         usual = _READY_POLLS * self._heads.poll_seconds + _READY_SLACK_SECONDS
-        return min(self._heads.pool.patience_seconds, usual)
+        return min(self._heads.endpoints.patience_seconds, usual)
 
     def why_unready(self) -> list[str]:
         """Ready means that each ceremony was lately held against a present chain that moves."""

@@ -97,7 +97,7 @@ class _Routes:
         return web.Response(text=runbooks_page(), content_type="text/html")
 
     async def health(self, _request: web.Request) -> web.Response:
-        return _probe([f"{loop} is stuck" for loop in self._status.pulse.stuck_loops()])
+        return _probe([f"{loop} is stuck" for loop in self._status.watchdog.stuck_loops()])
 
     async def readiness(self, _request: web.Request) -> web.Response:
         return _probe(self._status.health.why_unready())

@@ -10,7 +10,7 @@ from typing import Final
 from watchtower.chain.rpc.beacon import Beacon
 from watchtower.daemon.alerts.outbox import Outbox
 from watchtower.daemon.challenge.wallet import Wallet
-from watchtower.daemon.loops import Pulse
+from watchtower.daemon.loops import Watchdog
 from watchtower.daemon.report.ceremonies import Json, describe_ceremony
 from watchtower.daemon.report.health import Health
 from watchtower.daemon.watch.heads import Follower
@@ -29,7 +29,7 @@ class Status:
     wallet: Wallet | None
     health: Health
     outbox: Outbox
-    pulse: Pulse
+    watchdog: Watchdog
 
     def snapshot(self) -> Json:
         heads, unready = self.shared.heads, self.health.why_unready()
@@ -38,14 +38,14 @@ class Status:
         return {
             "version": VERSION,
             "curve": self.backend_name,
-            "chain_id": heads.pool.chain_id,
-            "healthy": not self.pulse.stuck_loops(),
+            "chain_id": heads.endpoints.chain_id,
+            "healthy": not self.watchdog.stuck_loops(),
             "ready": not unready,
             "unready_because": unready,
             "head_block": head and head.number,
             "head_age_seconds": _age(middle.moved_at),
             "head_timestamp_age_seconds": head and max(0, round(time.time() - head.timestamp)),
-            "quorum": heads.pool.needed,
+            "quorum": heads.endpoints.needed,
             "state_writable": self.shared.store.failure is None,
             "ceremonies": [self._ceremony(each) for each in self.watchers],
             "endpoints": [self._endpoint(each) for each in heads.followers.values()],
@@ -66,7 +66,7 @@ class Status:
     def _ceremony(self, watcher: Watcher) -> Json:
         heads, block = self.shared.heads, watcher.jury.tally.block
         return describe_ceremony(watcher) | {
-            "confirmations": heads.config.chain.confirmations_on(heads.pool.chain_id),
+            "confirmations": heads.config.chain.confirmations_on(heads.endpoints.chain_id),
             "awaits_finality": heads.finality == "finalized",
             "lag_blocks": block and max(0, heads.middle_height - block.number),
             "stale": self.health.is_stale(watcher.jury),

@@ -7,7 +7,7 @@ import socket
 from collections.abc import Callable
 from typing import Final
 
-from watchtower.daemon.loops import Pulse
+from watchtower.daemon.loops import Watchdog
 
 _STATUS_SECONDS: Final = 5
 
@@ -21,7 +21,7 @@ def notify(message: str) -> None:
             sock.sendto(message.encode(), f"\0{address[1:]}" if abstract else address)
 
 
-async def report(pulse: Pulse, summary: Callable[[], str]) -> None:
+async def report(watchdog: Watchdog, summary: Callable[[], str]) -> None:
     """The watchdog is fed as long as no task hangs. An outage is not a hang."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")
     ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
@@ -31,7 +31,7 @@ async def report(pulse: Pulse, summary: Callable[[], str]) -> None:
         while True:
             await asyncio.sleep(min(_STATUS_SECONDS, watchdog_seconds / 3 or _STATUS_SECONDS))
             notify(f"STATUS={summary()}")
-            if watchdog_seconds and not pulse.stuck_loops():
+            if watchdog_seconds and not watchdog.stuck_loops():
                 notify("WATCHDOG=1")
     finally:
         notify("STOPPING=1")

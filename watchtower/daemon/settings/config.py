@@ -7,7 +7,7 @@ from typing import Annotated, Final, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from watchtower.chain.records import default_confirmations
-from watchtower.chain.rpc.pool import DEFAULT_TIMEOUT_SECONDS
+from watchtower.chain.rpc.endpoints import DEFAULT_TIMEOUT_SECONDS
 from watchtower.chain.sending.signers import KeySource
 from watchtower.daemon.settings.values import (
     Address,

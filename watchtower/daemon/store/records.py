@@ -47,7 +47,7 @@ class Checkpoint:
 
 
 @dataclass(frozen=True, slots=True)
-class Trail:
+class Checkpoints:
     """How far one endpoint has been followed for one ceremony."""
 
     address: ChecksumAddress
@@ -57,7 +57,7 @@ class Trail:
 
 
 @dataclass(frozen=True)
-class Sighting:
+class ObservedRound:
     """A live round, as one endpoint shows it."""
 
     address: ChecksumAddress
@@ -75,7 +75,7 @@ class Sighting:
     """When this run first had it."""
 
     @classmethod
-    def of(cls, trail: Trail, live: LiveRound, since_block: int, at: BlockId) -> Self:
+    def of(cls, trail: Checkpoints, live: LiveRound, since_block: int, at: BlockId) -> Self:
         stored = (live.number, live.commitment, live.vk, live.posted_at, live.bond_id)
         return cls(trail.address, trail.endpoint, *stored, since_block, seen_at=at, read_at=at)
 
@@ -92,7 +92,7 @@ class Sighting:
 
 
 @dataclass(frozen=True, slots=True)
-class Judgement:
+class VerdictRecord:
     """The verdict on a commitment, which holds for every round that has it."""
 
     address: ChecksumAddress

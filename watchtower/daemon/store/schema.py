@@ -6,12 +6,29 @@ import sqlite3
 from typing import Any, Final, Generic, TypeVar
 
 from watchtower.chain.sending.nonces import Submission
-from watchtower.daemon.store.letters import Condition, Letter
-from watchtower.daemon.store.records import Ceremony, Chain, Fraud, Judgement, Sighting, Trail
+from watchtower.daemon.store.alerts import Condition, OutboxEntry
+from watchtower.daemon.store.records import (
+    Ceremony,
+    Chain,
+    Checkpoints,
+    Fraud,
+    ObservedRound,
+    VerdictRecord,
+)
 from watchtower.daemon.store.sqlite import SCHEMA, Statement
 from watchtower.support.codec import Codec
 
-Record = Chain | Ceremony | Trail | Sighting | Judgement | Fraud | Submission | Letter | Condition
+Record = (
+    Chain
+    | Ceremony
+    | Checkpoints
+    | ObservedRound
+    | VerdictRecord
+    | Fraud
+    | Submission
+    | OutboxEntry
+    | Condition
+)
 _T = TypeVar("_T")
 
 
@@ -51,12 +68,12 @@ class Table(Generic[_T]):
 _NAMES: Final[dict[type[Record], str]] = {
     Chain: "chain",
     Ceremony: "ceremonies",
-    Trail: "trails",
-    Sighting: "rounds",
-    Judgement: "verdicts",
+    Checkpoints: "trails",
+    ObservedRound: "rounds",
+    VerdictRecord: "verdicts",
     Fraud: "frauds",
     Submission: "transactions",
-    Letter: "outbox",
+    OutboxEntry: "outbox",
     Condition: "conditions",
 }
 TABLES: Final[dict[type[Record], Table[Any]]] = {

@@ -10,7 +10,7 @@ from collections.abc import AsyncIterator, Callable, Collection
 from typing import Final
 
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.daemon.store.records import Judgement
+from watchtower.daemon.store.records import VerdictRecord
 from watchtower.daemon.store.write_behind import Store
 from watchtower.protocol.check import check_well_form
 from watchtower.protocol.fraud import prove_fraud
@@ -28,8 +28,8 @@ class Checker:
         self,
         rebuilder: Rebuilder,
         store: Store,
-        saved: list[Judgement],
-        on_verdict: Callable[[Judgement, float], None],
+        saved: list[VerdictRecord],
+        on_verdict: Callable[[VerdictRecord, float], None],
     ) -> None:
         self.revision = 0
         self._address = rebuilder.contract.address
@@ -42,7 +42,7 @@ class Checker:
         self._one_at_a_time = asyncio.Lock()
         self._fetching: dict[bytes, asyncio.Event] = {}
 
-    def verdict_on(self, commitment: bytes) -> Judgement | None:
+    def verdict_on(self, commitment: bytes) -> VerdictRecord | None:
         return self._verdicts.get(commitment)
 
     @contextlib.asynccontextmanager
@@ -70,11 +70,11 @@ class Checker:
         async with self._one_at_a_time:
             if commitment in self._verdicts:
                 return 0
-            judgement, seconds = await self._worker.run(self._judge, commitment, string)
-        self._verdicts[commitment] = judgement
+            verdict, seconds = await self._worker.run(self._judge, commitment, string)
+        self._verdicts[commitment] = verdict
         self.revision += 1
-        self._store.put(judgement)
-        self._on_verdict(judgement, seconds)
+        self._store.put(verdict)
+        self._on_verdict(verdict, seconds)
         return seconds
 
     async def warm_up(self) -> None:
@@ -91,11 +91,11 @@ class Checker:
     def close(self) -> None:
         self._worker.close()
 
-    def _judge(self, commitment: bytes, string: String) -> tuple[Judgement, float]:
+    def _judge(self, commitment: bytes, string: String) -> tuple[VerdictRecord, float]:
         began = time.perf_counter()
         fault = check_well_form(self._backend, string).fault
         seconds = time.perf_counter() - began
         proof = None
         if fault:
             proof = prove_fraud(self._backend, string, fault.group, fault.index, self._shape)
-        return Judgement(self._address, commitment, time.time(), fault, proof), seconds
+        return VerdictRecord(self._address, commitment, time.time(), fault, proof), seconds

@@ -17,7 +17,7 @@ from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import NO_LOG, Rebuilder
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.rpc.node import Node
-from watchtower.daemon.store.records import Sighting
+from watchtower.daemon.store.records import ObservedRound
 from watchtower.daemon.watch.allowance import Allowance
 from watchtower.daemon.watch.checker import Checker
 from watchtower.daemon.watch.view import View
@@ -61,7 +61,7 @@ class Failure:
 class _Batch:
     """Rounds that appeared together, and share one search of the logs."""
 
-    rounds: list[Sighting]
+    rounds: list[ObservedRound]
     attempt: int = 0
     resume_at: int | None = None
     """The block from which a search that failed goes on backward."""
@@ -91,7 +91,7 @@ class Fetcher:
         self._allowance = Allowance(_UNBACKED_BURST_SECONDS, _UNBACKED_SHARE)
         """Seconds of checking, for rounds that only a minority shows."""
         self._batches: dict[_Batch, asyncio.Task[None]] = {}
-        self._taken: dict[int, Sighting] = {}
+        self._taken: dict[int, ObservedRound] = {}
 
     def take_on_new_rounds(self, tasks: asyncio.TaskGroup) -> None:
         view = self._view
@@ -130,14 +130,16 @@ class Fetcher:
         ]
         return bool(batch.rounds)
 
-    def _has_verdict(self, sighting: Sighting) -> bool:
+    def _has_verdict(self, sighting: ObservedRound) -> bool:
         return self._court.checker.verdict_on(sighting.commitment) is not None
 
-    def _sources(self, sighting: Sighting, attempt: int) -> list[Node]:
+    def _sources(self, sighting: ObservedRound, attempt: int) -> list[Node]:
         """On a retry each of the others comes first in turn, unless the round may be made up."""
         if not (attempt and self._court.is_backed(sighting.live)):
             return [self._node]
-        others = [node for node in self._court.rebuilder.contract.pool.nodes if node != self._node]
+        others = [
+            node for node in self._court.rebuilder.contract.endpoints.nodes if node != self._node
+        ]
         nodes = [self._node, *others]
         return nodes[attempt % len(nodes) :] + nodes[: attempt % len(nodes)]
 
@@ -150,7 +152,7 @@ class Fetcher:
         last = self._view.pin.block.number
         history = self._court.rebuilder.history
         nodes = self._sources(next(iter(lost.values())), batch.attempt)
-        alone = len(nodes) < len(history.contract.pool.nodes)
+        alone = len(nodes) < len(history.contract.endpoints.nodes)
         cause = f"{self._node.label} lacks the log of its update" if alone else NO_LOG
         cause += f" (the search ends at block {history.contract.first_block})"
         for node in nodes:
@@ -169,7 +171,7 @@ class Fetcher:
         for each in lost.values():
             self._failed(each, cause)
 
-    async def _inspect(self, attempt: int, sighting: Sighting) -> None:
+    async def _inspect(self, attempt: int, sighting: ObservedRound) -> None:
         court, live = self._court, sighting.live
         if self._has_verdict(sighting):
             return
@@ -194,7 +196,7 @@ class Fetcher:
             self._allowance.spend(0 if backed else seconds)
         await court.keep(live, string)
 
-    async def _string_of(self, sighting: Sighting, attempt: int) -> String:
+    async def _string_of(self, sighting: ObservedRound, attempt: int) -> String:
         rebuilder = self._court.rebuilder.as_told_by(self._sources(sighting, attempt))
         place = sighting.publication.place if sighting.publication else None
         return await rebuilder.string(sighting.live, place)
@@ -207,7 +209,7 @@ class Fetcher:
                     block = await self._node.block(found.place.block_number)
                     self._view.locate(each, replace(found, timestamp=block.timestamp))
 
-    def _failed(self, sighting: Sighting, cause: str) -> None:
+    def _failed(self, sighting: ObservedRound, cause: str) -> None:
         if self._has_verdict(sighting) or not self._view.current(sighting):
             return
         before = self.failures.get(sighting.live)

@@ -36,11 +36,11 @@ class Forks:
     async def _compare(self) -> None:
         answering = self._heads.answering
         height = min(each.height for each in answering)
-        pool = self._heads.pool.only(each.node for each in answering)
-        blocks = (await pool.canvass(lambda node: node.block(height))).values
+        endpoints = self._heads.endpoints.only(each.node for each in answering)
+        blocks = (await endpoints.ask_all(lambda node: node.block(height))).values
         if len(blocks) < 2:
             return
-        hashes = Counter(blocks[node].hash for node in pool.nodes if node in blocks)
+        hashes = Counter(blocks[node].hash for node in endpoints.nodes if node in blocks)
         [(usual, _)] = hashes.most_common(1)
         self._strikes = {
             node: n for node, n in self._strikes.items() if node in self._heads.followers

@@ -10,9 +10,9 @@ import structlog
 from eth_typing import ChecksumAddress
 
 from watchtower.chain.records import Block, BlockId, Finality, Log, is_development_chain, is_stale
+from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import BadAnswer, ChainError, NodeRefused
 from watchtower.chain.rpc.node import Node
-from watchtower.chain.rpc.pool import Pool
 from watchtower.daemon.loops import Loop
 from watchtower.daemon.settings.config import Config
 from watchtower.support.waiting import backoff_seconds
@@ -43,7 +43,9 @@ class Ancestry:
         What was read there is then read again, as after a reorg. Waiting would be for ever.
         """
         try:
-            found = await self._heads.pool.ask(lambda node: node.block(number), only=self._node)
+            found = await self._heads.endpoints.ask(
+                lambda node: node.block(number), only=self._node
+            )
         except (BadAnswer, NodeRefused):
             now = time.monotonic()
             since = self._missing_since.setdefault(number, now)
@@ -127,7 +129,7 @@ class Follower:
         if self.syncing or self.head is None:
             return self.syncing
         now, limit = time.time(), self._heads.config.alerts.stale_head_after_seconds
-        if is_development_chain(self._heads.pool.chain_id):
+        if is_development_chain(self._heads.endpoints.chain_id):
             arrived_at = now - (time.monotonic() - self.moved_at)
             return self.has_moved and is_stale(self.head, arrived_at, limit)
         return is_stale(self.head, now, limit)
@@ -206,8 +208,8 @@ class Follower:
 class Heads:
     """A follower for each endpoint, and what is true of at least half of them."""
 
-    def __init__(self, pool: Pool, config: Config) -> None:
-        self.pool = pool
+    def __init__(self, endpoints: Endpoints, config: Config) -> None:
+        self.endpoints = endpoints
         self.followers: dict[Node, Follower] = {}
         self.apply(config)
 
@@ -215,7 +217,9 @@ class Heads:
         """Take on these settings, and the pool's endpoints as they now are."""
         self.config = config
         known = self.followers
-        self.followers = {node: known.get(node) or Follower(self, node) for node in self.pool.nodes}
+        self.followers = {
+            node: known.get(node) or Follower(self, node) for node in self.endpoints.nodes
+        }
 
     @property
     def poll_seconds(self) -> float:
@@ -224,7 +228,7 @@ class Heads:
     @property
     def finality(self) -> Finality:
         chain = self.config.chain
-        return chain.confirmations or chain.confirmations_on(self.pool.chain_id)
+        return chain.confirmations or chain.confirmations_on(self.endpoints.chain_id)
 
     @property
     def answering(self) -> list[Follower]:

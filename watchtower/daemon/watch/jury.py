@@ -10,11 +10,11 @@ from eth_typing import ChecksumAddress
 
 from watchtower.chain.ceremony.contract import Contract, LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.verdicts import Standing
+from watchtower.chain.ceremony.verdicts import RoundStatus
 from watchtower.chain.records import to_hex
+from watchtower.chain.rpc.endpoints import votes_needed
 from watchtower.chain.rpc.node import Node
-from watchtower.chain.rpc.pool import votes_needed
-from watchtower.daemon.store.records import Judgement, Sighting, Trail
+from watchtower.daemon.store.records import Checkpoints, ObservedRound, VerdictRecord
 from watchtower.daemon.store.write_behind import Saved, Store
 from watchtower.daemon.watch.checker import Checker
 from watchtower.daemon.watch.heads import Heads
@@ -40,13 +40,13 @@ class Jury:
         store: Store,
         saved: Saved,
         on_change: Callable[[], None],
-        on_verdict: Callable[[Judgement, float], None],
+        on_verdict: Callable[[VerdictRecord, float], None],
     ) -> None:
         address = rebuilder.contract.address
         self.name = name
         self.rebuilder = rebuilder
         self.changed = on_change
-        self.checker = Checker(rebuilder, store, saved.all(Judgement, address), self._judged)
+        self.checker = Checker(rebuilder, store, saved.all(VerdictRecord, address), self._judged)
         self.strings = Strings(store)
         self.witnesses: dict[Node, Witness] = {}
         self.newcomers: set[Witness] = set()
@@ -59,10 +59,10 @@ class Jury:
         self._dissents: dict[Node, tuple[Dissent, float]] = {}
         self._counted: tuple[object, Tally] = (None, Tally())
         self._tidied: Tally | None = None
-        sightings = saved.all(Sighting, address)
+        sightings = saved.all(ObservedRound, address)
         self.seat(
             (trail, [each for each in sightings if each.endpoint == trail.endpoint])
-            for trail in saved.all(Trail, address)
+            for trail in saved.all(Checkpoints, address)
         )
 
     @property
@@ -77,12 +77,12 @@ class Jury:
     def counted(self) -> list[Witness]:
         """All but the newcomers, and those that were silent for too long while another spoke."""
         sitting = [each for each in self.witnesses.values() if each not in self.newcomers]
-        patience = self._heads.pool.patience_seconds
+        patience = self._heads.endpoints.patience_seconds
         return [each for each in sitting if self._missed_seconds[each] <= patience] or sitting
 
     @property
     def needed(self) -> int:
-        return votes_needed(len(self.counted), self._heads.pool.quorum)
+        return votes_needed(len(self.counted), self._heads.endpoints.quorum)
 
     @property
     def last_wanted(self) -> int:
@@ -108,20 +108,20 @@ class Jury:
     def dissenters(self) -> dict[Node, int]:
         """Those that have been at odds with the others for too long, and on which round."""
         now, quick = time.monotonic(), _POLLS_OF_DISSENT * self._heads.poll_seconds + 1
-        slow = max(quick, self._heads.pool.patience_seconds)
+        slow = max(quick, self._heads.endpoints.patience_seconds)
         return {
             node: dissent.number
             for node, (dissent, since) in self._dissents.items()
             if now - since > (slow if dissent.may_be_ahead else quick)
         }
 
-    def seat(self, stored: Iterable[tuple[Trail, list[Sighting]]] = ()) -> None:
+    def seat(self, stored: Iterable[tuple[Checkpoints, list[ObservedRound]]] = ()) -> None:
         """Have a witness for each endpoint. A new one starts from what another has read."""
         views = {trail.endpoint: (trail, rounds) for trail, rounds in stored}
         views |= {
             n.digest: (w.view.trail, [*w.view.rounds.values()]) for n, w in self.witnesses.items()
         }
-        blank = Trail(self.contract.address, "", ()), list[Sighting]()
+        blank = Checkpoints(self.contract.address, "", ()), list[ObservedRound]()
         fullest = max(views.values(), key=lambda view: len(view[1]), default=blank)
         sitting = set(self.witnesses.values())
         self.witnesses = {
@@ -163,7 +163,7 @@ class Jury:
     def heard(self, witness: Witness) -> None:
         """Silence counts only while another speaks, or the first back from an outage would rule."""
         now = time.monotonic()
-        seconds = min(now - self._heard_at, self._heads.pool.patience_seconds / 2)
+        seconds = min(now - self._heard_at, self._heads.endpoints.patience_seconds / 2)
         self._heard_at = now
         for each in self._missed_seconds:
             self._missed_seconds[each] = (
@@ -182,8 +182,8 @@ class Jury:
             self._dissents[node] = dissent, since if same else now
 
     async def keep(self, live: LiveRound, string: String) -> None:
-        judgement = self.checker.verdict_on(live.commitment)
-        if judgement and not judgement.fault:
+        verdict = self.checker.verdict_on(live.commitment)
+        if verdict and not verdict.fault:
             last = max(each.view.span.count for each in self.counted)
             if self.strings.wants(self.contract, live.number, min(last, self.last_wanted)):
                 await self.strings.save(self.contract, live, string)
@@ -196,15 +196,15 @@ class Jury:
             self.checker.prune({each.commitment for view in views for each in view})
             await self.strings.tidy(self.rebuilder, tally)
 
-    def _judged(self, judgement: Judgement, seconds: float) -> None:
+    def _judged(self, verdict: VerdictRecord, seconds: float) -> None:
         views = (each.view.rounds.values() for each in self.witnesses.values())
-        numbers = (s.number for view in views for s in view if s.commitment == judgement.commitment)
+        numbers = (s.number for view in views for s in view if s.commitment == verdict.commitment)
         log.info(
             "round_checked",
             ceremony=self.name,
             round=next(numbers, None),
-            verdict=Standing.of(checked=True, fault=judgement.fault).value,
-            commitment=to_hex(judgement.commitment),
+            verdict=RoundStatus.of(checked=True, fault=verdict.fault).value,
+            commitment=to_hex(verdict.commitment),
             seconds=round(seconds, 3),
         )
-        self._on_verdict(judgement, seconds)
+        self._on_verdict(verdict, seconds)

@@ -12,9 +12,9 @@ from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.rpc.beacon import Beacon, Beacons
 from watchtower.chain.rpc.endpoint import Endpoint, url_digest
+from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.rpc.node import Node
-from watchtower.chain.rpc.pool import Pool
 from watchtower.curve import default_backend
 from watchtower.daemon.settings.config import CeremonyConfig, Config
 from watchtower.daemon.store.records import Ceremony
@@ -27,7 +27,7 @@ POLLS_BETWEEN_BEACON_PROBES: Final = 6
 
 class Sources:
     def __init__(self, session: aiohttp.ClientSession, config: Config) -> None:
-        self.pool = Pool([])
+        self.endpoints = Endpoints([])
         self.beacons = Beacons([])
         self.relay: Node | None = None
         self.beacon_failures: dict[Beacon, str | None] = {}
@@ -36,36 +36,36 @@ class Sources:
         self._nodes: dict[str, Node] = {}
         self.apply(config)
 
-    def draft(self, config: Config) -> Pool:
+    def draft(self, config: Config) -> Endpoints:
         """The endpoints of a configuration that is not in force, to try it on."""
-        pool = Pool(self._endpoints(Node, "rpc", config.chain.rpc, self._nodes.values(), config))
-        self._nodes |= {node.digest: node for node in pool.nodes}
-        return pool
+        endpoints = Endpoints(
+            self._open(Node, "rpc", config.chain.rpc, self._nodes.values(), config)
+        )
+        self._nodes |= {node.digest: node for node in endpoints.nodes}
+        return endpoints
 
     def apply(self, config: Config, lingering: Sequence[Node] = ()) -> None:
         """Endpoints that are `lingering` stay on until the new ones have caught up."""
         chain, wanted = config.chain, self.draft(config).nodes
-        self.pool.nodes = (*wanted, *(node for node in lingering if node not in wanted))
-        self.pool.quorum = chain.quorum
+        self.endpoints.nodes = (*wanted, *(node for node in lingering if node not in wanted))
+        self.endpoints.quorum = chain.quorum
         # Polls are this far apart when all is well.
         patience = config.alerts.unreachable_after_seconds + chain.poll_interval_seconds
-        self.pool.patience_seconds = patience
+        self.endpoints.patience_seconds = patience
         known = self.beacons.nodes
-        self.beacons.nodes = self._endpoints(Beacon, "beacon", chain.beacon, known, config)
+        self.beacons.nodes = self._open(Beacon, "beacon", chain.beacon, known, config)
         self.beacon_failures = {b: self.beacon_failures.get(b) for b in self.beacons.nodes}
         relays = list(filter(None, [config.wallet.private_rpc]))
         known_relays = filter(None, [self.relay])
-        self.relay = next(
-            iter(self._endpoints(Node, "private", relays, known_relays, config)), None
-        )
-        for prefix, endpoints in (("rpc", self.pool.nodes), ("beacon", self.beacons.nodes)):
-            for number, each in enumerate(endpoints, start=1):
+        self.relay = next(iter(self._open(Node, "private", relays, known_relays, config)), None)
+        for prefix, group in (("rpc", self.endpoints.nodes), ("beacon", self.beacons.nodes)):
+            for number, each in enumerate(group, start=1):
                 each.name, each.timeout_seconds = f"{prefix}{number}", chain.request_timeout_seconds
 
     def rebuilder(self, settings: CeremonyConfig, ceremony: Ceremony) -> Rebuilder:
         kept = [s if isinstance(s, Path) else s.get_secret_value() for s in settings.strings]
         return Rebuilder(
-            History(bind(settings, ceremony, self.pool)),
+            History(bind(settings, ceremony, self.endpoints)),
             default_backend(ceremony.shape.curve),
             self.beacons,
             Copies(self._session, kept),
@@ -83,7 +83,7 @@ class Sources:
             self.beacon_failures[beacon] = failure
 
     async def close_unused(self) -> None:
-        for node in [each for each in self._nodes.values() if each not in self.pool.nodes]:
+        for node in [each for each in self._nodes.values() if each not in self.endpoints.nodes]:
             del self._nodes[node.digest]
             await node.close()
 
@@ -91,7 +91,7 @@ class Sources:
         for node in filter(None, [*self._nodes.values(), self.relay]):
             await node.close()
 
-    def _endpoints(
+    def _open(
         self,
         kind: Callable[[aiohttp.ClientSession, str, str, float], _E],
         prefix: str,

@@ -7,7 +7,7 @@ from typing import Final
 
 from watchtower.chain.ceremony.contract import Contract, LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.verdicts import Standing
+from watchtower.chain.ceremony.verdicts import RoundStatus
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.daemon.store.write_behind import Store
 from watchtower.daemon.watch.tally import Round, Tally
@@ -63,7 +63,7 @@ class Strings:
         # Once the first round is disproved, the one before it matters again.
         if (
             not tally.rounds
-            or tally.rounds[0].standing is Standing.WELL_FORMED
+            or tally.rounds[0].status is RoundStatus.WELL_FORMED
             or not contract.terms
         ):
             await self._store.keep_only_strings(contract.address, commitments)
@@ -75,7 +75,7 @@ class Strings:
         before, self._sought = self._sought, {}
         for each in rounds:
             held = self._store.has_string(rebuilder.contract.address, each.commitment)
-            if held or each.standing is not Standing.WELL_FORMED:
+            if held or each.status is not RoundStatus.WELL_FORMED:
                 continue
             # The first time round, its fetcher may be about to save it.
             due_at = before.get(each.commitment, time.monotonic() + 1)

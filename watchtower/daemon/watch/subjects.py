@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import structlog
 
 from watchtower.chain.ceremony.contract import Contract
+from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import ChainError, NoSuchContract, WrongChain
 from watchtower.chain.rpc.node import Node
-from watchtower.chain.rpc.pool import Pool
 from watchtower.daemon.settings.config import CeremonyConfig, Config
 from watchtower.daemon.store.records import Ceremony, Chain
 from watchtower.daemon.store.sqlite import StateError
@@ -23,7 +23,7 @@ class Subjects:
     ceremonies: dict[CeremonyConfig, Ceremony]
 
 
-async def settle_subjects(config: Config, pool: Pool, saved: Saved) -> Subjects:
+async def settle_subjects(config: Config, endpoints: Endpoints, saved: Saved) -> Subjects:
     """A first start needs the chain, so that a wrong setting is told at once.
 
     A later one goes ahead without it: an outage is for alerts, and not for a loop of restarts.
@@ -31,14 +31,14 @@ async def settle_subjects(config: Config, pool: Pool, saved: Saved) -> Subjects:
     known = {each.address: each for each in saved.all(Ceremony)}
     stored = next(iter(saved.all(Chain)), None)
     try:
-        chain = await identify_chain(config, pool, stored)
+        chain = await identify_chain(config, endpoints, stored)
     except ChainError as error:
         first_start = any(each.address not in known for each in config.ceremony)
         if stored is None or first_start:
             raise
         log.warning("starting_without_chain", cause=str(error))
         chain = stored
-    ceremonies = {c: await discover(c, pool, known.get(c.address)) for c in config.ceremony}
+    ceremonies = {c: await discover(c, endpoints, known.get(c.address)) for c in config.ceremony}
     for settings, ceremony in ceremonies.items():
         require_beacon(config, settings, ceremony)
     return Subjects(chain, ceremonies)
@@ -52,13 +52,13 @@ def require_beacon(config: Config, settings: CeremonyConfig, ceremony: Ceremony)
         )
 
 
-async def identify_chain(config: Config, pool: Pool, stored: Chain | None) -> Chain:
+async def identify_chain(config: Config, endpoints: Endpoints, stored: Chain | None) -> Chain:
     configured = config.chain.chain_id
     if stored is None:
         if configured:
-            pool.expect_chain(configured)
-        chain_id = await pool.identify()
-        genesis = (await pool.survey(_genesis_hash)).commonest()
+            endpoints.expect_chain(configured)
+        chain_id = await endpoints.identify()
+        genesis = (await endpoints.ask_majority(_genesis_hash)).commonest()
         undisputed = len(genesis) == 1 or (genesis and genesis[0][1] > genesis[1][1])
         return Chain(chain_id, genesis[0][0] if undisputed else None)
 
@@ -70,34 +70,36 @@ async def identify_chain(config: Config, pool: Pool, stored: Chain | None) -> Ch
 
     if configured not in (None, stored.chain_id):
         raise foreign_state(f"it has chain {stored.chain_id}, and chain.chain_id is {configured}")
-    pool.expect_chain(stored.chain_id)
+    endpoints.expect_chain(stored.chain_id)
     # One liar must not be able to keep the daemon from starting, so it takes a majority.
-    ids = await pool.canvass(Node.chain_id, until=lambda answers: bool(answers.values))
+    ids = await endpoints.ask_all(Node.chain_id, until=lambda answers: bool(answers.values))
     if not ids.values:
         wrong = [error for error in ids.errors.values() if isinstance(error, WrongChain)]
-        raise foreign_state(wrong[0]) if 2 * len(wrong) > len(pool.nodes) else ids.failure()
+        raise foreign_state(wrong[0]) if 2 * len(wrong) > len(endpoints.nodes) else ids.failure()
     if stored.genesis_hash:
-        hashes = await pool.canvass(
+        hashes = await endpoints.ask_all(
             _genesis_hash, lambda a: stored.genesis_hash in a.values.values()
         )
         others = [each for each in hashes.values.values() if each != stored.genesis_hash]
-        if 2 * len(others) > len(pool.nodes):
+        if 2 * len(others) > len(endpoints.nodes):
             raise foreign_state("the chain id is the same, and the genesis block is not")
     return stored
 
 
-async def discover(config: CeremonyConfig, pool: Pool, known: Ceremony | None = None) -> Ceremony:
+async def discover(
+    config: CeremonyConfig, endpoints: Endpoints, known: Ceremony | None = None
+) -> Ceremony:
     """Ask the chain for whatever neither the configuration nor the state has."""
     if (ceremony := known) is None:
         try:
-            contract = await Contract.at(pool, config.address)
+            contract = await Contract.at(endpoints, config.address)
         except NoSuchContract as error:
             raise NoSuchContract(f"ceremony {config.name}: {error}") from None
         ceremony = Ceremony(config.address, contract.shape, contract.terms, None)
     if config.start_block is not None or ceremony.deployment_block is not None:
         return ceremony
     try:
-        deployment_block = await bind(config, ceremony, pool).find_deployment_block()
+        deployment_block = await bind(config, ceremony, endpoints).find_deployment_block()
     except ChainError as error:
         raise InputError(
             f"ceremony {config.name}: set start_block to the block that deployed "
@@ -106,9 +108,9 @@ async def discover(config: CeremonyConfig, pool: Pool, known: Ceremony | None = 
     return replace(ceremony, deployment_block=deployment_block)
 
 
-def bind(config: CeremonyConfig, ceremony: Ceremony, pool: Pool) -> Contract:
+def bind(config: CeremonyConfig, ceremony: Ceremony, endpoints: Endpoints) -> Contract:
     first_block = ceremony.deployment_block if config.start_block is None else config.start_block
-    return Contract(pool, ceremony.address, ceremony.shape, ceremony.terms, first_block or 0)
+    return Contract(endpoints, ceremony.address, ceremony.shape, ceremony.terms, first_block or 0)
 
 
 async def _genesis_hash(node: Node) -> bytes:

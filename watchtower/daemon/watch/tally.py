@@ -11,18 +11,18 @@ from typing import Final
 
 from watchtower.chain.ceremony.contract import LiveRound, Span
 from watchtower.chain.ceremony.history import Publication
-from watchtower.chain.ceremony.verdicts import Finding, Standing, last_safe
+from watchtower.chain.ceremony.verdicts import RoundCheck, RoundStatus, last_safe
 from watchtower.chain.records import Block
 from watchtower.chain.rpc.node import Node
-from watchtower.daemon.store.records import Judgement, Sighting
+from watchtower.daemon.store.records import ObservedRound, VerdictRecord
 from watchtower.daemon.watch.fetcher import Failure
 from watchtower.protocol.fraud import FraudProof
 
 _WORST_FIRST: Final = (
-    Standing.ILL_FORMED,
-    Standing.COULD_NOT_CHECK,
-    Standing.CHECKING,
-    Standing.WELL_FORMED,
+    RoundStatus.ILL_FORMED,
+    RoundStatus.COULD_NOT_CHECK,
+    RoundStatus.CHECKING,
+    RoundStatus.WELL_FORMED,
 )
 
 
@@ -33,11 +33,11 @@ class Testimony:
     node: Node
     block: Block | None
     span: Span
-    rounds: Mapping[int, Sighting]
-    confirms: Callable[[Sighting], bool]
+    rounds: Mapping[int, ObservedRound]
+    confirms: Callable[[ObservedRound], bool]
     failures: Mapping[LiveRound, Failure]
 
-    def holds(self, number: int, commitment: bytes) -> Sighting | None:
+    def holds(self, number: int, commitment: bytes) -> ObservedRound | None:
         found = self.rounds.get(number)
         return found if found and found.commitment == commitment else None
 
@@ -56,7 +56,7 @@ class Testimony:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Round(Finding):
+class Round(RoundCheck):
     """A round that some endpoint shows, and no majority refutes."""
 
     proof: FraudProof | None = None
@@ -65,7 +65,7 @@ class Round(Finding):
     backed: bool = False
     """Whether its witnesses are a majority."""
     settled: bool = False
-    sighting: Sighting
+    sighting: ObservedRound
     """As most of its witnesses have it."""
 
     @property
@@ -119,7 +119,9 @@ def outvotes(against: int, in_favour: int, needed: int) -> bool:
 
 
 def count_up(
-    testimonies: Sequence[Testimony], needed: int, verdict_on: Callable[[bytes], Judgement | None]
+    testimonies: Sequence[Testimony],
+    needed: int,
+    verdict_on: Callable[[bytes], VerdictRecord | None],
 ) -> Tally:
     voters = [each for each in testimonies if each.block]
     heard = voters or testimonies
@@ -201,24 +203,24 @@ def _round(
     voters: Sequence[Testimony],
     span: Span,
     needed: int,
-    judgement: Judgement | None,
+    verdict: VerdictRecord | None,
 ) -> Round:
     sightings = [each.rounds[live.number] for each in witnesses]
     votes = Counter(each.publication.place for each in sightings if each.publication)
     sighting = max(sightings, key=lambda s: votes[s.publication.place] if s.publication else 0)
     failures = [each.failures[live] for each in witnesses if live in each.failures]
     # It may be one endpoint's fault, so a round is not given up on while another still tries.
-    failure = None if judgement or len(failures) < min(needed, len(witnesses)) else failures[0]
+    failure = None if verdict or len(failures) < min(needed, len(witnesses)) else failures[0]
     vouchers = sum(bool(t.block) and t.confirms(t.rounds[live.number]) for t in witnesses)
     # Endpoints see a round settle at different moments, and then forget the one before it.
     beyond = sum(each.span.first > live.number for each in voters)
     return Round(
         live=live,
-        checked=judgement is not None,
-        fault=judgement.fault if judgement else None,
+        checked=verdict is not None,
+        fault=verdict.fault if verdict else None,
         failure=failure.cause if failure else None,
         confirmed=vouchers + beyond >= needed,
-        proof=judgement.proof if judgement else None,
+        proof=verdict.proof if verdict else None,
         failing_since=failure.since if failure else 0,
         witnesses=tuple(each.node for each in witnesses),
         backed=bool(voters) and len(witnesses) >= needed,
@@ -229,7 +231,7 @@ def _round(
 
 def _one_for_each_number(claims: Sequence[Round]) -> list[Round]:
     def rank(claim: Round) -> tuple[int, int]:
-        return -len(claim.witnesses) * claim.backed, _WORST_FIRST.index(claim.standing)
+        return -len(claim.witnesses) * claim.backed, _WORST_FIRST.index(claim.status)
 
     chosen: dict[int, Round] = {}
     for claim in claims:

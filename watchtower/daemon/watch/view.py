@@ -11,10 +11,10 @@ import structlog
 
 from watchtower.chain.ceremony.contract import READS_AT_ONCE, Contract, LiveRound, Span
 from watchtower.chain.ceremony.history import Publication
-from watchtower.chain.ceremony.verdicts import Standing
+from watchtower.chain.ceremony.verdicts import RoundStatus
 from watchtower.chain.records import Block, depth
 from watchtower.chain.rpc.errors import ChainError
-from watchtower.daemon.store.records import Checkpoint, Sighting, Trail
+from watchtower.daemon.store.records import Checkpoint, Checkpoints, ObservedRound
 from watchtower.daemon.store.write_behind import Store
 from watchtower.daemon.watch.heads import Pin
 
@@ -27,9 +27,9 @@ class View:
     def __init__(
         self,
         store: Store,
-        trail: Trail,
-        rounds: list[Sighting],
-        standing: Callable[[LiveRound], Standing],
+        trail: Checkpoints,
+        rounds: list[ObservedRound],
+        status: Callable[[LiveRound], RoundStatus],
     ) -> None:
         self.rounds = {each.number: each for each in rounds}
         """From the first that can still be disproved, in order and with no gap."""
@@ -40,7 +40,7 @@ class View:
         """The rounds to read from the contract again, even at the same block."""
         self.trail = trail
         self._store = store
-        self._standing = standing
+        self._status = status
 
     @property
     def span(self) -> Span:
@@ -56,12 +56,12 @@ class View:
         """Whether it has been reconciled in this run, and has read every round that matters."""
         return self.pin is not None and self.last_read >= self.span.count
 
-    def current(self, sighting: Sighting) -> Sighting | None:
+    def current(self, sighting: ObservedRound) -> ObservedRound | None:
         """The same appearance of the same round, as it is now known, if it is still live."""
         now = self.rounds.get(sighting.number)
         return now if now and (now.live, now.seen_at) == (sighting.live, sighting.seen_at) else None
 
-    def is_confirmed(self, sighting: Sighting) -> bool:
+    def is_confirmed(self, sighting: ObservedRound) -> bool:
         """Whether it is in a final block, and was read from the contract when that deep."""
         return self.pin is not None and _is_confirmed(sighting, self.pin, sighting.read_at.number)
 
@@ -70,7 +70,7 @@ class View:
         unread = self.last_read < min(self.span.count, last_wanted)
         return unread or any(self._needs_reading(each, pin) for each in self.rounds.values())
 
-    def locate(self, sighting: Sighting, publication: Publication | None) -> None:
+    def locate(self, sighting: ObservedRound, publication: Publication | None) -> None:
         if known := self.current(sighting):
             self._put(replace(known, publication=publication))
 
@@ -107,7 +107,7 @@ class View:
         self._keep_only(kept)
         self._note_readings(answers, at)
         for live in fresh:
-            self._put(Sighting.of(self.trail, live, since_block, at.id))
+            self._put(ObservedRound.of(self.trail, live, since_block, at.id))
         last += len(fresh)
         unread_since = at.number + 1 if last == span.count else since_block
         self._mark(
@@ -117,7 +117,7 @@ class View:
             self.revision += 1
         self.pin = pin
 
-    def _needs_reading(self, sighting: Sighting, pin: Pin) -> bool:
+    def _needs_reading(self, sighting: ObservedRound, pin: Pin) -> bool:
         """Whether a round that is known at an ancestor of this block must be read at this block.
 
         A rewind begins at an ill-formed round, so only such rounds, and those that may be such,
@@ -127,11 +127,11 @@ class View:
             return True
         if sighting.read_at == pin.block.id:
             return False
-        standing = self._standing(sighting.live)
-        if standing is Standing.WELL_FORMED:
+        status = self._status(sighting.live)
+        if status is RoundStatus.WELL_FORMED:
             was_confirmed = _is_confirmed(sighting, pin, sighting.read_at.number)
             return not was_confirmed and _is_confirmed(sighting, pin, pin.block.number)
-        return standing is not Standing.CHECKING
+        return status is not RoundStatus.CHECKING
 
     async def _surviving_trail(self, contract: Contract, pin: Pin) -> tuple[Checkpoint, ...]:
         """The checkpoints that are ancestors of the pinned block."""
@@ -147,10 +147,10 @@ class View:
                 orphaned = middle
         if not surviving:
             # What shares no history with ours may be another chain.
-            await contract.pool.nodes[0].chain_id()
+            await contract.endpoints.nodes[0].chain_id()
         return trail[:surviving]
 
-    def _kept_at(self, checkpoint: Checkpoint | None) -> tuple[list[Sighting], int]:
+    def _kept_at(self, checkpoint: Checkpoint | None) -> tuple[list[ObservedRound], int]:
         """The rounds that stood there and still do, and the first block that can hold the next."""
         if checkpoint is None:
             return [], 0
@@ -171,14 +171,14 @@ class View:
             if each.read_at.number > block_number:
                 self._put(replace(each, read_at=each.seen_at))
 
-    def _keep_only(self, kept: list[Sighting]) -> None:
+    def _keep_only(self, kept: list[ObservedRound]) -> None:
         if len(kept) < len(self.rounds):
             for number in self.rounds.keys() - {each.number for each in kept}:
                 self._store.delete(self.rounds.pop(number))
             self.revision += 1
         self.doubted &= self.rounds.keys()
 
-    def _put(self, sighting: Sighting) -> None:
+    def _put(self, sighting: ObservedRound) -> None:
         self.rounds[sighting.number] = sighting
         self._store.put(sighting)
         self.revision += 1
@@ -191,7 +191,7 @@ class View:
             self.revision += 1
 
 
-def _is_confirmed(sighting: Sighting, pin: Pin, read_at: int) -> bool:
+def _is_confirmed(sighting: ObservedRound, pin: Pin, read_at: int) -> bool:
     published = sighting.published_block
     return published <= pin.final_number and depth(published, read_at) >= pin.least_depth
 

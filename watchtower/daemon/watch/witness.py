@@ -13,11 +13,11 @@ import structlog
 
 from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.contract import Contract, LiveRound
-from watchtower.chain.ceremony.verdicts import Standing
+from watchtower.chain.ceremony.verdicts import RoundStatus
 from watchtower.chain.records import Log
 from watchtower.chain.rpc.errors import ChainError
-from watchtower.daemon.loops import Loop, Pulse
-from watchtower.daemon.store.records import Sighting, Trail
+from watchtower.daemon.loops import Loop, Watchdog
+from watchtower.daemon.store.records import Checkpoints, ObservedRound
 from watchtower.daemon.store.write_behind import Store
 from watchtower.daemon.watch.fetcher import Court, Fetcher
 from watchtower.daemon.watch.heads import Follower
@@ -46,7 +46,12 @@ class Bench(Court, Protocol):
 
 class Witness:
     def __init__(
-        self, follower: Follower, bench: Bench, store: Store, trail: Trail, rounds: list[Sighting]
+        self,
+        follower: Follower,
+        bench: Bench,
+        store: Store,
+        trail: Checkpoints,
+        rounds: list[ObservedRound],
     ) -> None:
         self.follower = follower
         self.node = follower.node
@@ -58,7 +63,7 @@ class Witness:
             store.put(trail)
             for each in rounds:
                 store.put(each)
-        self.view = View(store, trail, rounds, self._standing)
+        self.view = View(store, trail, rounds, self._status)
         if self.inherited:
             self.view.doubted.update(self.view.rounds)
         elif trail.checkpoints:
@@ -91,12 +96,12 @@ class Witness:
             with contextlib.suppress(asyncio.QueueFull):
                 self._announced.put_nowait(announced)
 
-    async def run(self, pulse: Pulse) -> None:
+    async def run(self, watchdog: Watchdog) -> None:
         self.follower.listeners.add(self.passes.wake)
         try:
             async with self._tasks:
                 self._tasks.create_task(self._fetch_ahead())
-                await self.passes.run(pulse)
+                await self.passes.run(watchdog)
         finally:
             self.follower.listeners.discard(self.passes.wake)
 
@@ -126,10 +131,10 @@ class Witness:
                 async with self._bench.checker.turn(root):
                     await chunks.fetch(root, announced.place)
 
-    def _standing(self, live: LiveRound) -> Standing:
-        judgement = self._bench.checker.verdict_on(live.commitment)
-        fault, failed = judgement.fault if judgement else None, live in self.fetcher.failures
-        return Standing.of(checked=judgement is not None, fault=fault, failed=failed)
+    def _status(self, live: LiveRound) -> RoundStatus:
+        verdict = self._bench.checker.verdict_on(live.commitment)
+        fault, failed = verdict.fault if verdict else None, live in self.fetcher.failures
+        return RoundStatus.of(checked=verdict is not None, fault=fault, failed=failed)
 
     def _failed(self) -> None:
         self.passes.wake()

@@ -9,9 +9,9 @@ from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.records import is_development_chain, is_stale
 from watchtower.chain.rpc.beacon import Beacon, make_beacons
+from watchtower.chain.rpc.endpoints import Endpoints, votes_needed
 from watchtower.chain.rpc.errors import BadAnswer, ChainError, NodeRefused, Pruned, RangeTooWide
 from watchtower.chain.rpc.node import Node
-from watchtower.chain.rpc.pool import Pool, votes_needed
 from watchtower.daemon.doctor.ceremonies import Sample
 from watchtower.daemon.doctor.checks import Check, Finding, Result, attempt
 from watchtower.daemon.settings.config import Config
@@ -25,10 +25,10 @@ _PROBE_SPAN_BLOCKS: Final = 1000
 _BLOB_LIFE_SECONDS: Final = 18 * 24 * 60 * 60
 
 
-async def check_chain(config: Config, pool: Pool, saved: Saved | None) -> Check:
+async def check_chain(config: Config, endpoints: Endpoints, saved: Saved | None) -> Check:
     async def probe() -> str:
         stored = next(iter(saved.all(Chain)), None) if saved else None
-        chain_id = (await identify_chain(config, pool, stored)).chain_id
+        chain_id = (await identify_chain(config, endpoints, stored)).chain_id
         depth = config.chain.confirmations or config.chain.confirmations_on(chain_id)
         reversible = depth != "finalized" and not is_development_chain(chain_id)
         advice = ' ("finalized" is safer)' if reversible else ""
@@ -38,8 +38,8 @@ async def check_chain(config: Config, pool: Pool, saved: Saved | None) -> Check:
     return await attempt("chain", probe(), remedy)
 
 
-def check_trust(config: Config, pool: Pool) -> Check:
-    count, hosts = len(pool.nodes), len({node.host for node in pool.nodes})
+def check_trust(config: Config, endpoints: Endpoints) -> Check:
+    count, hosts = len(endpoints.nodes), len({node.host for node in endpoints.nodes})
     needed = votes_needed(count, config.chain.quorum)
     if count == 1:
         detail = (
@@ -58,11 +58,11 @@ def check_trust(config: Config, pool: Pool) -> Check:
 
 
 async def check_nodes(
-    config: Config, pool: Pool, samples: Sequence[Sample]
+    config: Config, endpoints: Endpoints, samples: Sequence[Sample]
 ) -> AsyncIterator[Check]:
-    for node in pool.nodes:
+    for node in endpoints.nodes:
         remedy = "Correct or remove it in chain.rpc."
-        yield (reached := await attempt(node.name, _head(config, node, pool.chain_id), remedy))
+        yield (reached := await attempt(node.name, _head(config, node, endpoints.chain_id), remedy))
         if reached.result is Result.FAILED or not samples:
             continue
         contract = samples[0].contract.as_told_by([node])
@@ -158,15 +158,15 @@ async def _clock(beacon: Beacon) -> str:
 
 
 async def _blobs(beacon: Beacon, sample: Sample) -> str:
-    pool = sample.contract.pool
+    endpoints = sample.contract.endpoints
     if not (place := sample.places.get(sample.rounds[-1]) if sample.rounds else None):
         return f"{sample.name} has no round to try it on"
     newest = f"round {sample.rounds[-1].number} of {sample.name}"
-    mined_at = (await pool.ask(lambda node: node.block(place.block_number))).timestamp
-    if (await pool.head()).timestamp - mined_at > _BLOB_LIFE_SECONDS:
+    mined_at = (await endpoints.ask(lambda node: node.block(place.block_number))).timestamp
+    if (await endpoints.head()).timestamp - mined_at > _BLOB_LIFE_SECONDS:
         remedy = "Unless the state holds its string, list a copy in the ceremony's `strings`."
         raise Finding(Result.WARNING, f"the blobs of {newest} have expired", remedy)
-    hashes = (await pool.ask(lambda node: node.transaction(place))).blob_hashes[:1]
+    hashes = (await endpoints.ask(lambda node: node.transaction(place))).blob_hashes[:1]
     if not await beacon.blobs(mined_at, hashes):
         raise BadAnswer(f"it does not serve the blobs of {newest}")
     return f"it serves those of {newest}"

@@ -2,19 +2,19 @@
 
 from dataclasses import replace
 
+from watchtower.chain.ceremony.checks import check_rounds
 from watchtower.chain.ceremony.contract import LiveRound, Span
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.survey import survey
-from watchtower.chain.ceremony.verdicts import Finding, earliest_fraud
+from watchtower.chain.ceremony.verdicts import RoundCheck, earliest_fraud
 from watchtower.chain.records import Block
 
 
-class Footing:
+class BaseCheck:
     """Each round is checked once."""
 
     def __init__(self, rebuilder: Rebuilder) -> None:
         self._rebuilder = rebuilder
-        self._checked: dict[LiveRound, Finding] = {}
+        self._checked: dict[LiveRound, RoundCheck] = {}
         self._sound: tuple[Span, LiveRound] | None = None
 
     def is_known_sound(self, span: Span, last: LiveRound) -> bool:
@@ -27,10 +27,10 @@ class Footing:
         rounds = await self._rebuilder.contract.rounds(span.numbers, at)
         self._checked = {live: self._checked[live] for live in rounds if live in self._checked}
         unknown = [live for live in rounds if live not in self._checked]
-        async for finding in survey(self._rebuilder, unknown, at):
-            if finding.failure:
-                return finding.failure
-            self._checked[finding.live] = replace(finding, update=None)
+        async for check in check_rounds(self._rebuilder, unknown, at):
+            if check.failure:
+                return check.failure
+            self._checked[check.live] = replace(check, update=None)
         if (fraud := earliest_fraud(map(self._checked.__getitem__, rounds))) and fraud.fault:
             return (
                 f"round {fraud.number} is ill-formed ({fraud.fault.reason}), and must be disproved"

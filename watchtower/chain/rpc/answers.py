@@ -40,7 +40,7 @@ class Answers(Generic[_T]):
         return max(failures, key=lambda error: isinstance(error, Rejected), default=nothing)
 
 
-async def canvass(
+async def ask_all(
     nodes: Sequence[Node],
     question: Question[_T],
     patience: Callable[[Answers[_T]], float | None],

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from typing import Final, TypeVar
 
 from watchtower.chain.records import Block
-from watchtower.chain.rpc.canvass import Answers, Question, canvass
+from watchtower.chain.rpc.answers import Answers, Question, ask_all
 from watchtower.chain.rpc.errors import ChainError, NoMajority, WrongChain
 from watchtower.chain.rpc.failover import Failover
 from watchtower.chain.rpc.node import Node
@@ -24,7 +24,7 @@ def votes_needed(voters: int, quorum: int | None) -> int:
     return quorum or voters // 2 + 1
 
 
-class Pool(Failover[Node]):
+class Endpoints(Failover[Node]):
     quorum: int | None = None
     patience_seconds: float = 30
     """An endpoint that has been silent for longer stops counting toward a majority."""
@@ -45,7 +45,7 @@ class Pool(Failover[Node]):
     def needed(self) -> int:
         return votes_needed(len(self.counted), self.quorum)
 
-    def only(self, nodes: Iterable[Node]) -> "Pool":
+    def only(self, nodes: Iterable[Node]) -> "Endpoints":
         """Some of the endpoints, which need only agree among themselves."""
         part = copy.copy(self)
         part.nodes, part.quorum = tuple(nodes), None
@@ -57,7 +57,7 @@ class Pool(Failover[Node]):
 
     async def identify(self) -> int:
         """Learn the chain id. Endpoints that are down now are checked when they come back."""
-        answers = await self.canvass(lambda node: self.ask(Node.chain_id, only=node, sweeps=2))
+        answers = await self.ask_all(lambda node: self.ask(Node.chain_id, only=node, sweeps=2))
         for error in answers.errors.values():
             if isinstance(error, WrongChain):
                 raise error
@@ -78,21 +78,21 @@ class Pool(Failover[Node]):
             node.write_off()
         return silent
 
-    async def canvass(
+    async def ask_all(
         self, question: Question[_T], until: Callable[[Answers[_T]], bool] = lambda _: False
     ) -> Answers[_T]:
         """Ask all, and wait for those that count, or until the answers so far will do."""
-        return await self._canvass(question, lambda answers: 0 if until(answers) else None)
+        return await self._ask_all(question, lambda answers: 0 if until(answers) else None)
 
-    async def survey(self, question: Question[_T]) -> Answers[_T]:
+    async def ask_majority(self, question: Question[_T]) -> Answers[_T]:
         """Ask all. Once a majority has answered, the rest are waited for only a moment."""
-        return await self._canvass(
+        return await self._ask_all(
             question, lambda answers: _GRACE_SECONDS if len(answers.values) >= self.needed else None
         )
 
     async def first(self, question: Question[_T]) -> _T:
         """The first answer from any endpoint, for a matter in which one witness is enough."""
-        answers = await self.canvass(question, lambda so_far: bool(so_far.values))
+        answers = await self.ask_all(question, lambda so_far: bool(so_far.values))
         for value in answers.values.values():
             return value
         raise answers.failure()
@@ -105,21 +105,21 @@ class Pool(Failover[Node]):
         def decided(answers: Answers[_T]) -> bool:
             return any(votes >= self.needed for _, votes in answers.commonest())
 
-        answers = await self.canvass(lambda node: self.ask(question, only=node), decided)
+        answers = await self.ask_all(lambda node: self.ask(question, only=node), decided)
         if decided(answers):
             return answers.commonest()[0][0]
         raise self._no_majority(answers)
 
     async def median(self, question: Question[int], high: bool = False) -> int:
         """A minority cannot move it past what honest endpoints say. `high` breaks a tie."""
-        answers = await self.survey(question)
+        answers = await self.ask_majority(question)
         if not answers.values:
             raise answers.failure()
         return (statistics.median_high if high else statistics.median_low)(answers.values.values())
 
     async def head(self) -> Block:
         """The newest block that a majority has."""
-        answers = await self.survey(lambda node: self.ask(Node.block, only=node))
+        answers = await self.ask_majority(lambda node: self.ask(Node.block, only=node))
         if len(answers.values) < (needed := self.needed):
             raise self._no_majority(answers)
         block = sorted(answers.values.values(), key=lambda each: each.number)[-needed]
@@ -127,13 +127,13 @@ class Pool(Failover[Node]):
             return block
         return await self.agreed(lambda node: node.block(block.number))
 
-    async def _canvass(
+    async def _ask_all(
         self, question: Question[_T], patience: Callable[[Answers[_T]], float | None]
     ) -> Answers[_T]:
         def for_those_that_count(answers: Answers[_T]) -> float | None:
             return 0 if all(map(answers.heard, self.counted)) else patience(answers)
 
-        return await canvass(self.nodes, question, for_those_that_count)
+        return await ask_all(self.nodes, question, for_those_that_count)
 
     def _no_majority(self, answers: Answers[_T]) -> ChainError:
         if not answers.values:
@@ -146,19 +146,19 @@ class Pool(Failover[Node]):
 
 
 @contextlib.asynccontextmanager
-async def open_pool(
+async def open_endpoints(
     urls: Sequence[str], timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS, prefix: str = "rpc"
-) -> AsyncIterator[Pool]:
+) -> AsyncIterator[Endpoints]:
     """Endpoints named `rpc1`, `rpc2` and so on. No request is made yet."""
     async with open_session() as session:
-        pool = Pool(
+        endpoints = Endpoints(
             [
                 Node(session, url, f"{prefix}{number}", timeout_seconds)
                 for number, url in enumerate(urls, start=1)
             ]
         )
         try:
-            yield pool
+            yield endpoints
         finally:
-            for node in pool.nodes:
+            for node in endpoints.nodes:
                 await node.close()

@@ -39,7 +39,7 @@ class Rules:
     behind_proxy: bool = False
 
 
-class Desk:
+class BatchBuilder:
     def __init__(self, backend: Backend, folder: Folder, rules: Rules) -> None:
         self.batch = folder.load_batch()
         self.turns = Turns(rules.turn_seconds)

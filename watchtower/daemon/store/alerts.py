@@ -25,7 +25,7 @@ class Alert:
 
 
 @dataclass(slots=True, eq=False)
-class Letter:
+class OutboxEntry:
     """An alert that some receiver has yet to accept."""
 
     sequence: int

@@ -15,7 +15,7 @@ from watchtower.chain.sending.nonces import Attempt, Journal, Submission
 DAY_SECONDS: Final = 24 * 60 * 60
 
 
-class Ledger:
+class TransactionStore:
     """It has a clock of its own, so that no step of the wall clock frees or holds the daily cap.
 
     That clock resumes from the last time that was stored, and runs with the monotonic one. It

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from watchtower.chain.ceremony.contract import Contract, LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.verdicts import Finding
+from watchtower.chain.ceremony.verdicts import RoundCheck
 from watchtower.chain.records import Block, Finality
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.protocol.check import check_well_form
@@ -15,20 +15,20 @@ from watchtower.protocol.update import Update, fold, open_batch
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surveyed(Finding):
+class CheckedUpdate(RoundCheck):
     update: Update | None = None
 
 
-async def survey(
+async def check_rounds(
     rebuilder: Rebuilder, rounds: Sequence[LiveRound], at: Block, confirmed_through: int = 0
-) -> AsyncIterator[Surveyed]:
+) -> AsyncIterator[CheckedUpdate]:
     async for live, outcome in rebuilder.each(rounds, at):
         confirmed = live.number <= confirmed_through
         if isinstance(outcome, ChainError):
-            yield Surveyed(live=live, confirmed=confirmed, failure=str(outcome))
+            yield CheckedUpdate(live=live, confirmed=confirmed, failure=str(outcome))
         else:
             verdict = await asyncio.to_thread(check_well_form, rebuilder.backend, outcome.string)
-            yield Surveyed(
+            yield CheckedUpdate(
                 live=live, confirmed=confirmed, checked=True, fault=verdict.fault, update=outcome
             )
 
@@ -37,11 +37,13 @@ async def last_confirmed(
     contract: Contract, rounds: Sequence[LiveRound], head: Block, finality: Finality
 ) -> int:
     """The number of the last of these rounds that was already live at the last final block."""
-    pool = contract.pool
-    number = min(head.number, await pool.median(lambda node: node.final_number(head, finality)))
-    if number < 0 or not await pool.agreed(lambda node: node.code(contract.address, number)):
+    endpoints = contract.endpoints
+    number = min(
+        head.number, await endpoints.median(lambda node: node.final_number(head, finality))
+    )
+    if number < 0 or not await endpoints.agreed(lambda node: node.code(contract.address, number)):
         return 0
-    final = await pool.agreed(lambda node: node.block(number))
+    final = await endpoints.agreed(lambda node: node.block(number))
     count = await contract.round_count(final)
     for live in reversed(rounds):
         if live.number <= count and await contract.round(live.number, final) == live:
