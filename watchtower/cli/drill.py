@@ -3,8 +3,8 @@
 import secrets
 
 from watchtower.chain.ceremony.checks import next_batch
-from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.records import is_development_chain, to_hex
 from watchtower.chain.sending.sender import Sender
 from watchtower.cli.connect import open_ceremony, open_wallet

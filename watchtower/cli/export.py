@@ -5,8 +5,8 @@ from collections.abc import AsyncGenerator
 from typing import NoReturn
 
 from watchtower.chain.ceremony.checks import CheckedUpdate
-from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.ceremony.verdicts import RoundCheck, last_safe, why_unsafe
 from watchtower.chain.records import Block
 from watchtower.chain.rpc.errors import CouldNotRebuild

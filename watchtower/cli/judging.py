@@ -4,8 +4,9 @@ import dataclasses
 from collections.abc import AsyncGenerator, Sequence
 
 from watchtower.chain.ceremony.checks import CheckedUpdate, check_rounds, last_confirmed
-from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.records import Block, Finality, default_confirmations
 from watchtower.cli.connect import doubts_about
 from watchtower.cli.output import progress_bar, warn

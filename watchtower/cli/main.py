@@ -23,7 +23,7 @@ _COMMANDS: Final = {
     "Use a string": (strings.verify, strings.export, strings.convert),
     "Run a ceremony, or take part in one": (
         ceremony.deploy,
-        ceremony.seed,
+        strings.seed,
         ceremony.operator,
         ceremony.withdraw,
         ceremony.contribute,

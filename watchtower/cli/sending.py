@@ -1,13 +1,13 @@
-"""`seed`, `disprove` and `withdraw`"""
+"""`disprove` and `withdraw`"""
 
 import contextlib
 import dataclasses
 import time
-from pathlib import Path
 
 from watchtower.chain.ceremony.checks import CheckedUpdate, check_rounds
-from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.records import Receipt, to_hex
 from watchtower.chain.rpc.errors import CouldNotRebuild
 from watchtower.chain.sending import bonds, posting
@@ -16,46 +16,14 @@ from watchtower.chain.sending.fees import format_ether
 from watchtower.chain.sending.sender import Sender
 from watchtower.chain.sending.simulate import estimate_gas
 from watchtower.cli.connect import open_ceremony, open_contract, open_wallet
-from watchtower.cli.describe import describe_receipts, gas_of
-from watchtower.cli.files import describe_fault, describe_verdict
+from watchtower.cli.files import describe_fault
 from watchtower.cli.flags import Sources, Target, Wallet
 from watchtower.cli.judging import current_head, live_round
 from watchtower.cli.output import Exit, count, finish, note, warn
 from watchtower.curve import default_backend
 from watchtower.errors import InputError
-from watchtower.formats.detect import read_prefix
-from watchtower.protocol import contribution
-from watchtower.protocol.check import check_well_form
 from watchtower.protocol.fraud import prove_fraud
 from watchtower.protocol.update import Update
-
-
-async def seed(path: Path, target: Target, wallet: Wallet, as_json: bool) -> None:
-    async with open_wallet(wallet) as signing, open_contract(target) as contract:
-        shape, backend = contract.shape, default_backend(contract.shape.curve)
-        base = await contract.last_round(await contract.endpoints.head())
-        if base.number:
-            raise InputError(
-                f"only round 1 can be seeded, and there is already a round {base.number}"
-            )
-        string, warnings = read_prefix(path, shape.curve, shape.n, shape.k)
-        for warning in warnings:
-            warn(warning)
-        verdict = check_well_form(backend, string)
-        if verdict.fault or verdict.degenerate:
-            message = f"Nothing was sent. {path} is {describe_verdict(verdict)}."
-            finish(as_json, {"round": None, "message": message}, message, status=Exit.NEGATIVE)
-        update = contribution.seed(backend, string, contribution.draw_secret(shape.curve))
-        receipts = await publish_openly(
-            Sender(contract.endpoints, *signing), contract, update, base
-        )
-    transaction = to_hex(receipts[-1].place.transaction)
-    finish(
-        as_json,
-        {"round": 1, "transaction": transaction, "gas_used": gas_of(receipts)},
-        f"Round 1 is the first {string.n} and {string.k} powers of {path}.",
-        f"{describe_receipts(receipts)}. The update is {transaction}.",
-    )
 
 
 async def publish_openly(

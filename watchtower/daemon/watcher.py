@@ -5,8 +5,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 
-from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.ceremony.verdicts import RoundStatus
 from watchtower.chain.sending.sender import Sender
 from watchtower.daemon.alerts.conditions import Alerts

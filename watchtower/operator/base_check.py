@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from watchtower.chain.ceremony.checks import check_rounds
-from watchtower.chain.ceremony.contract import LiveRound, Span
 from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.rounds import LiveRound, Span
 from watchtower.chain.ceremony.verdicts import RoundCheck, earliest_fraud
 from watchtower.chain.records import Block
 

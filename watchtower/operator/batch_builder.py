@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import structlog
 
-from watchtower.chain.ceremony.contract import LiveRound
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.curve.interface import Backend
 from watchtower.operator.contributor import respond
 from watchtower.operator.messages import Basis, BatchReport, Contribution, Powers

@@ -12,9 +12,9 @@ from enum import StrEnum
 from pathlib import Path
 
 from watchtower.chain.ceremony.checks import check_rounds
-from watchtower.chain.ceremony.contract import LiveRound, Span
 from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rebuild import NO_LOG, Rebuilder
+from watchtower.chain.ceremony.rounds import LiveRound, Span
 from watchtower.chain.records import Block, depth
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.rpc.node import Node

@@ -11,8 +11,8 @@ from typing import Final
 import structlog
 
 from watchtower.chain.ceremony.checks import next_batch
-from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.records import Block, default_confirmations, depth, to_hex
 from watchtower.chain.sending.posting import Wasted, publish
 from watchtower.chain.sending.sender import Sender

@@ -6,7 +6,8 @@ from typing import Final
 
 import structlog
 
-from watchtower.chain.ceremony.contract import Contract, LiveRound, Slot, Span
+from watchtower.chain.ceremony.contract import Contract, Slot
+from watchtower.chain.ceremony.rounds import LiveRound, Span
 from watchtower.chain.ceremony.terms import Terms
 from watchtower.chain.records import Block
 from watchtower.chain.rpc.node import Node

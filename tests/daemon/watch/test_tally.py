@@ -2,7 +2,7 @@
 
 import pytest
 
-from watchtower.chain.ceremony.contract import LiveRound, Span
+from watchtower.chain.ceremony.rounds import LiveRound, Span
 from watchtower.chain.records import Block, BlockId
 from watchtower.daemon.challenge.duty import WAIT_FOR_EARLIER_SECONDS, to_disprove
 from watchtower.daemon.store.records import Checkpoints, ObservedRound, VerdictRecord

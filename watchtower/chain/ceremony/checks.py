@@ -4,8 +4,9 @@ import asyncio
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 
-from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.ceremony.verdicts import RoundCheck
 from watchtower.chain.records import Block, Finality
 from watchtower.chain.rpc.errors import ChainError

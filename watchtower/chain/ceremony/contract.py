@@ -8,12 +8,12 @@ from eth_typing import ChecksumAddress
 from eth_utils.address import to_checksum_address
 
 from watchtower.chain.ceremony import abi
+from watchtower.chain.ceremony.rounds import LiveRound, Span
 from watchtower.chain.ceremony.terms import Terms
 from watchtower.chain.records import Block, to_hex
 from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import NoMajority, NoSuchContract, Reverted
 from watchtower.chain.rpc.node import Node
-from watchtower.curve.definition import G1
 from watchtower.errors import InputError
 from watchtower.protocol.string import Shape
 from watchtower.protocol.update import Domain
@@ -23,34 +23,6 @@ _T = TypeVar("_T")
 
 READS_AT_ONCE: Final = 8
 _IMPOSSIBLE_COUNT: Final = 2**32
-
-
-@dataclass(frozen=True, slots=True)
-class LiveRound:
-    """What the contract stores for a round. The plain contract keeps no time and no bond."""
-
-    number: int
-    commitment: bytes
-    vk: G1
-    posted_at: int = 0
-    bond_id: int = 0
-
-
-@dataclass(frozen=True, slots=True)
-class Span:
-    """How many rounds are live, and how many of those have settled."""
-
-    count: int = 0
-    settled: int = 0
-
-    @property
-    def first(self) -> int:
-        """The first round that can still be disproved. Those before it no longer matter."""
-        return max(1, self.settled)
-
-    @property
-    def numbers(self) -> range:
-        return range(self.first, self.count + 1)
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,7 @@ from typing import BinaryIO, Final
 import aiohttp
 from yarl import URL
 
-from watchtower.chain.ceremony.contract import LiveRound
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.rpc.errors import CouldNotRebuild
 from watchtower.curve.interface import Backend
 from watchtower.errors import InputError

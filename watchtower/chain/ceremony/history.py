@@ -13,7 +13,8 @@ from eth_typing import ChecksumAddress
 from eth_utils.address import to_checksum_address
 
 from watchtower.chain.ceremony import abi
-from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.contract import Contract
+from watchtower.chain.ceremony.rounds import Disproof, LiveRound, Publication
 from watchtower.chain.records import Log, TransactionLocation
 from watchtower.chain.rpc.errors import (
     ChainError,
@@ -29,25 +30,6 @@ CHUNK_LIFETIME_SECONDS: Final = 24 * 60 * 60
 _WIDEST_SPAN_BLOCKS: Final = 2**22
 _PAGES_BEFORE_WIDENING: Final = 8
 _MOST_TOPICS: Final = 64
-
-
-@dataclass(frozen=True, slots=True)
-class Publication:
-    """A `ContractUpdate` event. Not every node puts the block's timestamp in a log."""
-
-    place: TransactionLocation
-    sender: ChecksumAddress | None = None
-    timestamp: int | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Disproof:
-    """A `FraudProven` event."""
-
-    round: int
-    commitment: bytes
-    challenger: ChecksumAddress
-    place: TransactionLocation
 
 
 @dataclass(frozen=True, slots=True)

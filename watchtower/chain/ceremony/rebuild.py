@@ -6,9 +6,10 @@ from typing import Final, Self
 
 from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.chunks import ChunkCache, Chunks
-from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.copies import Copies
 from watchtower.chain.ceremony.history import History
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.records import Block, TransactionLocation, to_hex
 from watchtower.chain.rpc.beacon import Beacons
 from watchtower.chain.rpc.errors import ChainError, CouldNotRebuild

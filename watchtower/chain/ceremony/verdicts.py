@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import TypeVar
 
-from watchtower.chain.ceremony.contract import LiveRound
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.protocol.check import Fault
 
 

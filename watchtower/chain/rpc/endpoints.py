@@ -6,6 +6,7 @@ import statistics
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from typing import Final, TypeVar
 
+from watchtower.chain.quorum import Quorum
 from watchtower.chain.records import Block
 from watchtower.chain.rpc.answers import Answers, Question, ask_all
 from watchtower.chain.rpc.errors import ChainError, NoMajority, WrongChain
@@ -19,13 +20,10 @@ DEFAULT_TIMEOUT_SECONDS: Final = 10.0
 _GRACE_SECONDS: Final = 0.25
 
 
-def votes_needed(voters: int, quorum: int | None) -> int:
-    """A majority of the endpoints that count, unless the user has fixed a number."""
-    return quorum or voters // 2 + 1
-
-
 class Endpoints(Failover[Node]):
-    quorum: int | None = None
+    """The RPC endpoints of one chain, and the ways to ask them all."""
+
+    configured_quorum: int | None = None
     patience_seconds: float = 30
     """An endpoint that has been silent for longer stops counting toward a majority."""
 
@@ -37,18 +35,23 @@ class Endpoints(Failover[Node]):
         return chain_id
 
     @property
+    def quorum(self) -> Quorum:
+        down = {node.digest: node.silent_seconds > self.patience_seconds for node in self.nodes}
+        return Quorum.of(down, self.configured_quorum)
+
+    @property
     def counted(self) -> list[Node]:
-        heard = [node for node in self.nodes if node.silent_seconds <= self.patience_seconds]
-        return heard or list(self.nodes)
+        counted = self.quorum.counted
+        return [node for node in self.nodes if node.digest in counted]
 
     @property
     def needed(self) -> int:
-        return votes_needed(len(self.counted), self.quorum)
+        return self.quorum.to_reassure
 
     def only(self, nodes: Iterable[Node]) -> "Endpoints":
         """Some of the endpoints, which need only agree among themselves."""
         part = copy.copy(self)
-        part.nodes, part.quorum = tuple(nodes), None
+        part.nodes, part.configured_quorum = tuple(nodes), None
         return part
 
     def expect_chain(self, chain_id: int) -> None:

@@ -9,8 +9,9 @@ from functools import partial
 from typing import Final
 
 from watchtower.chain.ceremony import abi
-from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.history import CHUNK_LIFETIME_SECONDS
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.ceremony.terms import Terms
 from watchtower.chain.records import Receipt, to_hex
 from watchtower.chain.rpc.errors import ChainError, InsufficientFunds

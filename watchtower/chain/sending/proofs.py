@@ -2,7 +2,8 @@
 
 from eth_typing import ChecksumAddress
 
-from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.contract import Contract
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.records import to_hex
 from watchtower.chain.sending.calls import Call
 from watchtower.protocol.fraud import FraudProof

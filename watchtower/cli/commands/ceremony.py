@@ -11,7 +11,6 @@ from watchtower.cli.flags import (
     Design,
     Json,
     Sources,
-    StringFile,
     Target,
     Wallet,
     amount,
@@ -31,13 +30,6 @@ async def deploy(
     from watchtower.cli.deploy import deploy
 
     await deploy(rpc, design, wallet, as_json)
-
-
-async def seed(path: StringFile, target: Target, wallet: Wallet, as_json: Json = False) -> None:
-    """Publish the first powers of an existing string as round 1."""
-    from watchtower.cli import sending
-
-    await sending.seed(path, target, wallet, as_json)
 
 
 async def withdraw(target: Target, wallet: Wallet, as_json: Json = False) -> None:

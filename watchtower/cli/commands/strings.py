@@ -10,6 +10,7 @@ from watchtower.cli.flags import (
     Sources,
     StringFile,
     Target,
+    Wallet,
     switch,
 )
 from watchtower.formats.targets import Format
@@ -44,3 +45,10 @@ def convert(path: StringFile, output: Output, kind: OutputFormat, as_json: Json 
     from watchtower.cli import files
 
     files.convert(path, output.out, kind, output.n, output.k, as_json)
+
+
+async def seed(path: StringFile, target: Target, wallet: Wallet, as_json: Json = False) -> None:
+    """Publish the first powers of an existing string as round 1."""
+    from watchtower.cli import seed as seeding
+
+    await seeding.seed(path, target, wallet, as_json)

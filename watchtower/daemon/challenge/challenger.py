@@ -7,7 +7,7 @@ from typing import Final
 
 import structlog
 
-from watchtower.chain.ceremony.contract import LiveRound
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.ceremony.verdicts import RoundStatus, earliest_fraud
 from watchtower.chain.records import Block, to_hex
 from watchtower.chain.rpc.errors import ChainError, InsufficientFunds

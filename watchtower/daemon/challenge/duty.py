@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Final, Self
 
-from watchtower.chain.ceremony.contract import LiveRound
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.ceremony.verdicts import RoundStatus, earliest_fraud
 from watchtower.chain.rpc.node import Node
 from watchtower.daemon.watch.jury import Jury

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Final
 
 from watchtower.chain.ceremony.contract import Contract
-from watchtower.chain.ceremony.history import Disproof, History
+from watchtower.chain.ceremony.history import History
+from watchtower.chain.ceremony.rounds import Disproof
 from watchtower.chain.records import BlockId
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.daemon.store.records import Ending, Fraud

@@ -7,9 +7,10 @@ from typing import Final
 
 from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.contract import Contract
+from watchtower.chain.quorum import Quorum
 from watchtower.chain.records import is_development_chain, is_stale
 from watchtower.chain.rpc.beacon import Beacon, make_beacons
-from watchtower.chain.rpc.endpoints import Endpoints, votes_needed
+from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import BadAnswer, ChainError, NodeRefused, Pruned, RangeTooWide
 from watchtower.chain.rpc.node import Node
 from watchtower.daemon.doctor.ceremonies import Sample
@@ -40,7 +41,7 @@ async def check_chain(config: Config, endpoints: Endpoints, saved: Saved | None)
 
 def check_trust(config: Config, endpoints: Endpoints) -> Check:
     count, hosts = len(endpoints.nodes), len({node.host for node in endpoints.nodes})
-    needed = votes_needed(count, config.chain.quorum)
+    needed = Quorum(tuple(node.digest for node in endpoints.nodes), config.chain.quorum).to_reassure
     if count == 1:
         detail = (
             "the one endpoint is believed about which rounds are live, and about prices. It cannot "

@@ -8,8 +8,7 @@ from typing import Self
 
 from eth_typing import ChecksumAddress
 
-from watchtower.chain.ceremony.contract import LiveRound
-from watchtower.chain.ceremony.history import Publication
+from watchtower.chain.ceremony.rounds import LiveRound, Publication
 from watchtower.chain.ceremony.terms import Terms
 from watchtower.chain.records import BlockId
 from watchtower.curve.definition import G1

@@ -13,8 +13,8 @@ from typing import Final, Protocol
 
 import structlog
 
-from watchtower.chain.ceremony.contract import LiveRound
 from watchtower.chain.ceremony.rebuild import NO_LOG, Rebuilder
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.rpc.node import Node
 from watchtower.daemon.store.records import ObservedRound

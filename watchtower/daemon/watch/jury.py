@@ -8,11 +8,12 @@ from typing import Final
 import structlog
 from eth_typing import ChecksumAddress
 
-from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.ceremony.verdicts import RoundStatus
+from watchtower.chain.quorum import Quorum
 from watchtower.chain.records import to_hex
-from watchtower.chain.rpc.endpoints import votes_needed
 from watchtower.chain.rpc.node import Node
 from watchtower.daemon.store.records import Checkpoints, ObservedRound, VerdictRecord
 from watchtower.daemon.store.write_behind import Saved, Store
@@ -82,7 +83,8 @@ class Jury:
 
     @property
     def needed(self) -> int:
-        return votes_needed(len(self.counted), self._heads.endpoints.quorum)
+        counted = tuple(each.node.digest for each in self.counted)
+        return Quorum(counted, self._heads.endpoints.configured_quorum).to_reassure
 
     @property
     def last_wanted(self) -> int:

@@ -48,7 +48,7 @@ class Sources:
         """Endpoints that are `lingering` stay on until the new ones have caught up."""
         chain, wanted = config.chain, self.draft(config).nodes
         self.endpoints.nodes = (*wanted, *(node for node in lingering if node not in wanted))
-        self.endpoints.quorum = chain.quorum
+        self.endpoints.configured_quorum = chain.quorum
         # Polls are this far apart when all is well.
         patience = config.alerts.unreachable_after_seconds + chain.poll_interval_seconds
         self.endpoints.patience_seconds = patience

@@ -5,8 +5,9 @@ import contextlib
 import time
 from typing import Final
 
-from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.ceremony.verdicts import RoundStatus
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.daemon.store.write_behind import Store

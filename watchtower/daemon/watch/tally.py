@@ -9,8 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Final
 
-from watchtower.chain.ceremony.contract import LiveRound, Span
-from watchtower.chain.ceremony.history import Publication
+from watchtower.chain.ceremony.rounds import LiveRound, Publication, Span
 from watchtower.chain.ceremony.verdicts import RoundCheck, RoundStatus, last_safe
 from watchtower.chain.records import Block
 from watchtower.chain.rpc.node import Node

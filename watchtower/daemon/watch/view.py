@@ -9,8 +9,8 @@ from typing import Final
 
 import structlog
 
-from watchtower.chain.ceremony.contract import READS_AT_ONCE, Contract, LiveRound, Span
-from watchtower.chain.ceremony.history import Publication
+from watchtower.chain.ceremony.contract import READS_AT_ONCE, Contract
+from watchtower.chain.ceremony.rounds import LiveRound, Publication, Span
 from watchtower.chain.ceremony.verdicts import RoundStatus
 from watchtower.chain.records import Block, depth
 from watchtower.chain.rpc.errors import ChainError

@@ -12,7 +12,8 @@ from typing import Final, Protocol
 import structlog
 
 from watchtower.chain.ceremony import abi
-from watchtower.chain.ceremony.contract import Contract, LiveRound
+from watchtower.chain.ceremony.contract import Contract
+from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.ceremony.verdicts import RoundStatus
 from watchtower.chain.records import Log
 from watchtower.chain.rpc.errors import ChainError
