@@ -7,7 +7,7 @@ from typing import NoReturn
 from watchtower.chain.ceremony.checks import CheckedUpdate
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.ceremony.rounds import LiveRound
-from watchtower.chain.ceremony.verdicts import RoundCheck, last_safe, why_unsafe
+from watchtower.chain.ceremony.verdicts import RoundCheck, why_unsafe
 from watchtower.chain.records import Block
 from watchtower.chain.rpc.errors import CouldNotRebuild
 from watchtower.cli.connect import open_ceremony
@@ -84,7 +84,7 @@ async def _walk(
     found = unsafe = None
     async with contextlib.aclosing(checks):
         async for check in checks:
-            if not (unsafe or last_safe([check])):
+            if not (unsafe or check.is_sound_and_confirmed):
                 unsafe = check
             if unsafe and only_safe:
                 break

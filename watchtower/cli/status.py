@@ -23,6 +23,10 @@ async def status(
         rounds = await contract.rounds(span.numbers, head)
         checks = [without_string(each) async for each in judge(rebuilder, rounds, head, finality)]
 
+    checks = [
+        dataclasses.replace(each, settlement_confirmed=each.number <= span.settled)
+        for each in checks
+    ]
     sound = max((each.number for each in sound_prefix(checks)), default=0)
     safe = last.number if (last := last_safe(checks)) else 0
     members, lines = describe_ceremony(contract.shape, contract.terms)

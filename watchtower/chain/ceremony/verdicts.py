@@ -1,4 +1,8 @@
-"""The one rule for verdicts and safety, which the daemon, the commands and the operator share."""
+"""The one definition of a safe round, which the daemon, the commands and the operator share.
+
+A proof against a round voids all later ones. So a round is safe only if it is well-formed and
+confirmed, and so is every earlier round that can still be disproved.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,6 +14,8 @@ from watchtower.protocol.check import Fault
 
 
 class RoundStatus(StrEnum):
+    """What the check of a round's string found, or why it has found nothing yet."""
+
     WELL_FORMED = "well_formed"
     ILL_FORMED = "ill_formed"
     COULD_NOT_CHECK = "could_not_check"
@@ -34,6 +40,11 @@ class RoundCheck:
     """Why those bytes could not be had."""
     confirmed: bool = False
     """Whether a majority of the endpoints show it, and deep enough in the chain."""
+    settlement_confirmed: bool = False
+    """Whether it had settled as of a confirmed block, by the quorum's word.
+
+    Settlement at the head excuses no earlier round, since a reorg can undo it.
+    """
 
     @property
     def number(self) -> int:
@@ -43,13 +54,18 @@ class RoundCheck:
     def status(self) -> RoundStatus:
         return RoundStatus.of(checked=self.checked, fault=self.fault, failed=bool(self.failure))
 
+    @property
+    def is_sound_and_confirmed(self) -> bool:
+        """What safety asks of each round by itself."""
+        return self.status is RoundStatus.WELL_FORMED and self.confirmed
 
-_F = TypeVar("_F", bound=RoundCheck)
+
+_Check = TypeVar("_Check", bound=RoundCheck)
 
 
-def sound_prefix(checks: Iterable[_F]) -> list[_F]:
-    """The rounds that no proof can void, out of all those that can still be disproved, in order."""
-    sound: list[_F] = []
+def sound_prefix(checks: Iterable[_Check]) -> list[_Check]:
+    """The first of these rounds, for as long as they are consecutive and well-formed."""
+    sound: list[_Check] = []
     for each in checks:
         if each.status is not RoundStatus.WELL_FORMED or (
             sound and each.number != sound[-1].number + 1
@@ -59,17 +75,24 @@ def sound_prefix(checks: Iterable[_F]) -> list[_F]:
     return sound
 
 
-def last_safe(checks: Iterable[_F]) -> _F | None:
-    """The last round that is well-formed and confirmed, with all of those before it."""
-    safe = None
-    for each in sound_prefix(checks):
-        if not each.confirmed:
-            break
-        safe = each
+def last_safe(checks: Iterable[_Check]) -> _Check | None:
+    """The last safe one of these rounds, which are consecutive and in order.
+
+    Safety starts at the last round whose settlement is confirmed, or else at round 1. If neither
+    is among them, a round that is left out could void them all, and none is safe.
+    """
+    safe, unbroken = None, False
+    for each in checks:
+        if each.settlement_confirmed or each.number == 1:
+            safe, unbroken = None, True
+        follows = safe is None or each.number == safe.number + 1
+        unbroken = unbroken and follows and each.is_sound_and_confirmed
+        if unbroken:
+            safe = each
     return safe
 
 
-def earliest_fraud(checks: Iterable[_F]) -> _F | None:
+def earliest_fraud(checks: Iterable[_Check]) -> _Check | None:
     """The round to disprove, since one proof voids all later rounds."""
     return next((each for each in checks if each.status is RoundStatus.ILL_FORMED), None)
 

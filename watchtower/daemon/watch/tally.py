@@ -219,6 +219,7 @@ def _round(
         fault=verdict.fault if verdict else None,
         failure=failure.cause if failure else None,
         confirmed=vouchers + beyond >= needed,
+        settlement_confirmed=live.number <= span.settled,
         proof=verdict.proof if verdict else None,
         failing_since=failure.since if failure else 0,
         witnesses=tuple(each.node for each in witnesses),
