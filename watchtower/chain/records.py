@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Final, Literal
 
 from eth_typing import ChecksumAddress
 from eth_utils.address import to_checksum_address
@@ -12,15 +12,24 @@ from watchtower.errors import InputError
 Finality = int | Literal["finalized"]
 """When a block is trusted to stay: after so many confirmations, or once the chain says so."""
 
+POOL_LIMIT_BYTES: Final = 131_072
+"""The largest transaction that geth's pool takes, blobs apart."""
+NITRO_LIMIT_BYTES: Final = 95_000
+"""The largest that Arbitrum's sequencer takes."""
+
 
 @dataclass(frozen=True, slots=True)
 class BlockId:
+    """A block's number and hash, which tell it from its rivals on other forks."""
+
     number: int
     hash: bytes
 
 
 @dataclass(frozen=True, slots=True)
 class Block:
+    """The parts of a block's header that we read."""
+
     number: int
     hash: bytes
     parent_hash: bytes
@@ -44,6 +53,8 @@ class TransactionLocation:
 
 @dataclass(frozen=True, slots=True)
 class Log:
+    """An event that a contract emitted. Its block's timestamp is there if the node sent it."""
+
     place: TransactionLocation
     address: ChecksumAddress
     topics: tuple[bytes, ...]
@@ -52,7 +63,7 @@ class Log:
 
 @dataclass(frozen=True, slots=True)
 class Transaction:
-    """The parts of one that carry a string."""
+    """The parts of a transaction that carry a string."""
 
     calldata: bytes = field(repr=False)
     blob_hashes: tuple[bytes, ...]
@@ -60,11 +71,46 @@ class Transaction:
 
 @dataclass(frozen=True, slots=True)
 class Receipt:
+    """How a mined transaction ended. Its cost includes blobs, and a rollup's own fees."""
+
     place: TransactionLocation
     succeeded: bool
     gas_used: int
     cost_wei: int
     contract: ChecksumAddress | None
+
+
+@dataclass(frozen=True, slots=True)
+class Rollup:
+    """A chain whose blocks are a sequencer's word until Ethereum finalizes them.
+
+    It takes no blobs.
+    """
+
+    name: str
+    max_transaction_bytes: int = POOL_LIMIT_BYTES
+
+
+ROLLUPS: Final = {
+    10: Rollup("OP Mainnet"),
+    130: Rollup("Unichain"),
+    480: Rollup("World Chain"),
+    1301: Rollup("Unichain Sepolia"),
+    1868: Rollup("Soneium"),
+    8453: Rollup("Base"),
+    34443: Rollup("Mode"),
+    42161: Rollup("Arbitrum One", NITRO_LIMIT_BYTES),
+    42170: Rollup("Arbitrum Nova", NITRO_LIMIT_BYTES),
+    57073: Rollup("Ink"),
+    59144: Rollup("Linea"),
+    81457: Rollup("Blast"),
+    84532: Rollup("Base Sepolia"),
+    421614: Rollup("Arbitrum Sepolia", NITRO_LIMIT_BYTES),
+    534352: Rollup("Scroll"),
+    7777777: Rollup("Zora"),
+    11155420: Rollup("OP Sepolia"),
+}
+"""The well-known ones, by chain id."""
 
 
 def depth(block_number: int, head_number: int) -> int:
@@ -84,6 +130,11 @@ def is_development_chain(chain_id: int) -> bool:
 
 def default_confirmations(chain_id: int) -> int:
     return 1 if is_development_chain(chain_id) else 12
+
+
+def default_finality(chain_id: int) -> Finality:
+    """On a rollup, any number of blocks is only the sequencer's word."""
+    return "finalized" if chain_id in ROLLUPS else default_confirmations(chain_id)
 
 
 def to_hex(data: bytes) -> str:

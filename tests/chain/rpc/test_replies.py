@@ -28,15 +28,50 @@ REPLIES = {
     errors.NodeBehind: [
         (-32602, "block range extends beyond current head block"),
         (-32000, "transaction indexing is in progress"),
+        (-32000, "header not found"),
+        (-32000, "header for hash not found"),
+        (-32001, "block not found: hash 0x12ab"),
+        (-32000, "block 0x12ab not found"),
+        (-39001, "Unknown block"),
     ],
+    errors.NoFinality: [(-32000, "finalized block not found")],
+    errors.QuotaSpent: [
+        (-32005, "daily request count exceeded, request rate limited"),
+        (429, "Monthly capacity limit exceeded."),
+    ],
+    errors.GasTooLow: [
+        (-32000, "intrinsic gas too low"),
+        (-32003, "Intrinsic gas exceeds gas limit"),
+        (-32000, "insufficient gas for floor data gas cost: gas 21000, minimum needed 21400"),
+    ],
+    errors.GasTooHigh: [
+        (-32000, "transaction gas limit too high (cap: 16777216, tx: 29341579)"),
+        (-32000, "exceeds block gas limit"),
+        (-32000, "gas required exceeds allowance (16777216)"),
+    ],
+    errors.FeeTooHigh: [(-32000, "tx fee (1.20 ether) exceeds the configured cap (1.00 ether)")],
+    errors.TooLarge: [(-32000, "oversized data: transaction size 140000, limit 131072")],
+    errors.SenderNotAllowed: [(-32007, "Sender account not authorized to send transactions")],
     errors.Pruned: [(4444, "pruned history unavailable")],
     errors.NonceUsed: [(-32000, "nonce too low: next nonce 5"), (-32010, "OldNonce")],
     errors.AlreadyPending: [
-        (-32000, m) for m in ("already known", "Known transaction", "AlreadyKnown")
+        (-32000, m)
+        for m in (
+            "already known",
+            "Known transaction",
+            "AlreadyKnown",
+            "existing txn with same hash",
+        )
     ],
     errors.FeeTooLow: [
         (-32000, m)
-        for m in ("replacement transaction underpriced", "Gas price below minimum", "FeeTooLow")
+        for m in (
+            "replacement transaction underpriced",
+            "Gas price below minimum",
+            "FeeTooLow",
+            "INTERNAL_ERROR: could not replace existing tx",
+            "ReplacementNotAllowed",
+        )
     ]
     + [(-32003, "transaction priority fee below minimum required priority fee 1")],
     errors.InsufficientFunds: [
@@ -91,7 +126,7 @@ async def test_a_json_error_under_an_http_error_is_read_and_retry_after_is_kept(
     async with open_endpoints([proxy.url]) as endpoints:
         proxy.on("*", web.json_response(error("nonce too low"), status=400), times=1)
         with pytest.raises(errors.NonceUsed):
-            await endpoints.nodes[0].block()
+            await endpoints.nodes[0].broadcast(b"\x02")
         proxy.on("*", web.Response(status=429, headers={"Retry-After": "1"}), times=1)
         began = time.monotonic()
         assert (await endpoints.head()).number == 0

@@ -34,7 +34,7 @@ def block(raw: Any) -> Block:
 def log(raw: Any) -> Log:
     timestamp = raw.get("blockTimestamp")
     return Log(
-        _place(raw),
+        _location(raw),
         _address(raw["address"].lower()),
         tuple(map(_hash, raw["topics"][:4])),
         (quantity(timestamp) or None) if isinstance(timestamp, str) else None,
@@ -50,7 +50,7 @@ def announced_log(params: Any) -> Log | None:
 
 def transaction(raw: Any) -> Transaction:
     blob_hashes = raw.get("blobVersionedHashes") or []
-    return Transaction(_bytes(raw["input"]), tuple(map(_hash, blob_hashes)))
+    return Transaction(data(raw["input"]), tuple(map(_hash, blob_hashes)))
 
 
 def receipt(raw: Any) -> Receipt:
@@ -59,11 +59,15 @@ def receipt(raw: Any) -> Receipt:
 
     gas_used, contract = quantity(raw["gasUsed"]), raw.get("contractAddress")
     blob_fee_wei = number("blobGasUsed") * number("blobGasPrice")
+    # The OP Stack's charges. Its Jovian fork changed the operator fee's scale, and added a field.
+    scaled = gas_used * number("operatorFeeScalar")
+    operator_fee_wei = scaled * 100 if raw.get("daFootprintGasScalar") else scaled // 10**6
+    rollup_fee_wei = number("l1Fee") + operator_fee_wei + number("operatorFeeConstant")
     return Receipt(
-        _place(raw),
+        _location(raw),
         succeeded=quantity(raw["status"]) == 1,
         gas_used=gas_used,
-        cost_wei=gas_used * number("effectiveGasPrice") + blob_fee_wei,
+        cost_wei=gas_used * number("effectiveGasPrice") + blob_fee_wei + rollup_fee_wei,
         contract=_address(contract.lower()) if contract else None,
     )
 
@@ -83,7 +87,7 @@ def wei(value: object) -> int:
     return natural(value, bits=256)
 
 
-def _place(raw: Any) -> TransactionLocation:
+def _location(raw: Any) -> TransactionLocation:
     return TransactionLocation(
         quantity(raw["blockNumber"]),
         _hash(raw["blockHash"]),
@@ -92,11 +96,11 @@ def _place(raw: Any) -> TransactionLocation:
     )
 
 
-def _bytes(text: str) -> bytes:
+def data(text: str) -> bytes:
     return bytes.fromhex(text.removeprefix("0x"))
 
 
 def _hash(text: str) -> bytes:
-    if len(value := _bytes(text)) != 32:
+    if len(value := data(text)) != 32:
         raise ValueError
     return value

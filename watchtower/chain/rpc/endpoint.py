@@ -13,9 +13,11 @@ from watchtower.chain.rpc.errors import (
     BadAnswer,
     ChainError,
     NodeRefused,
+    QuotaSpent,
     RangeTooWide,
     RateLimited,
     Rejected,
+    TimedOut,
     Unreachable,
     WrongChain,
 )
@@ -42,7 +44,10 @@ def url_digest(url: str) -> str:
 
 
 class Endpoint:
-    """Every failure is a `ChainError` that names the endpoint and never its URL."""
+    """A server that is asked about the chain.
+
+    Every failure is a `ChainError` that names the endpoint and never its URL.
+    """
 
     def __init__(self, url: str, schemes: Collection[str], name: str, timeout_seconds: float):
         self._url = checked_url(url, schemes)
@@ -76,7 +81,9 @@ class Endpoint:
         self._note(error)
         return error
 
-    async def _exchange(self, send: Callable[[], Awaitable[_T]], urgent: bool = False) -> _T:
+    async def _exchange(
+        self, send: Callable[[], Awaitable[_T]], urgent: bool = False, extra_seconds: float = 0
+    ) -> _T:
         """One request. A rate limit is waited out, for as long as a reply would be waited for."""
         give_up_at = None
         while True:
@@ -84,22 +91,25 @@ class Endpoint:
                 await self.pace.wait_turn()
             give_up_at = give_up_at or time.monotonic() + self.timeout_seconds
             try:
-                return await self._attempt(send)
+                return await self._attempt(send, self.timeout_seconds + extra_seconds)
+            except QuotaSpent:
+                raise
             except RateLimited as error:
                 self.pace.refused(error.wait_seconds)
                 if self.pace.next_at > give_up_at:
                     raise
 
-    async def _attempt(self, send: Callable[[], Awaitable[_T]]) -> _T:
+    async def _attempt(self, send: Callable[[], Awaitable[_T]], timeout_seconds: float) -> _T:
         self.requests += 1
         self._owed_since = self._owed_since or time.monotonic()
         try:
             try:
-                async with asyncio.timeout(self.timeout_seconds):
+                async with asyncio.timeout(timeout_seconds):
                     answer = await send()
             except (aiohttp.ClientError, OSError, ValueError) as error:
                 await self._disconnect()
-                raise Unreachable(f"{self.label}: {describe_failure(error)}") from None
+                kind = TimedOut if isinstance(error, TimeoutError) else Unreachable
+                raise kind(f"{self.label}: {describe_failure(error)}") from None
         except Rejected:
             self._answered()
             raise

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, Final, Literal, cast
+from typing import Any, Final, Literal
 
 import aiohttp
-from eth_typing import ChecksumAddress, HexStr
+from eth_typing import ChecksumAddress
 from web3 import AsyncWeb3
 from web3.exceptions import BlockNotFound, TransactionNotFound, Web3Exception
 from web3.providers.async_base import AsyncBaseProvider
-from web3.types import BlockIdentifier, RPCEndpoint, RPCResponse, TxParams
+from web3.types import RPCEndpoint, RPCResponse
 
 from watchtower.chain.records import (
     Block,
@@ -22,7 +22,15 @@ from watchtower.chain.records import (
 )
 from watchtower.chain.rpc import decode
 from watchtower.chain.rpc.endpoint import Endpoint
-from watchtower.chain.rpc.errors import BadAnswer, ChainError, RangeTooWide, Unreachable, WrongChain
+from watchtower.chain.rpc.errors import (
+    BadAnswer,
+    ChainError,
+    NodeBehind,
+    NoFinality,
+    RangeTooWide,
+    Unreachable,
+    WrongChain,
+)
 from watchtower.chain.rpc.transport import HttpTransport, Transport, WebSocketTransport
 
 SCHEMES: Final = ("http", "https", "ws", "wss")
@@ -35,6 +43,8 @@ Topics = Sequence[Sequence[bytes]]
 
 
 class Node(Endpoint):
+    """An execution client, or a provider's gateway to one, which answers JSON-RPC."""
+
     def __init__(
         self, session: aiohttp.ClientSession, url: str, name: str, timeout_seconds: float
     ) -> None:
@@ -83,6 +93,8 @@ class Node(Endpoint):
 
     async def block(self, which: int | Literal["latest", "finalized"] = "latest") -> Block:
         """A block of the node's present chain."""
+        if which == "finalized":
+            return await self._finalized_block()
         numbered = isinstance(which, int)
         with self._reading(f"block {which}" if numbered else f"{which} block"):
             tag = hex(which) if isinstance(which, int) else which
@@ -92,6 +104,18 @@ class Node(Endpoint):
             if numbered and block.number != which:
                 raise ValueError
             return block
+
+    async def _finalized_block(self) -> Block:
+        """Clients that have none answer with null, or as they do for any unknown block."""
+        try:
+            raw = await self.request("eth_getBlockByNumber", ["finalized", False])
+        except NodeBehind as error:
+            raise NoFinality(str(error)) from None
+        if raw is None:
+            self._note(missing := NoFinality(f"{self.label} does not have the finalized block"))
+            raise missing
+        with self._reading("finalized block"):
+            return decode.block(raw)
 
     async def is_syncing(self) -> bool:
         """Whether it says that it is behind. geth also reports work on its indexes, at the head."""
@@ -108,8 +132,8 @@ class Node(Endpoint):
 
     async def call(self, to: ChecksumAddress, data: bytes, at: Block) -> bytes:
         with self._reading("call result"):
-            call: TxParams = {"to": to, "data": HexStr(to_hex(data))}
-            return bytes(await self._eth.call(call, _pinned(at), ccip_read_enabled=False))
+            call = {"to": to, "data": to_hex(data)}
+            return decode.data(await self.request("eth_call", [call, _pinned(at)]))
 
     async def code(self, address: ChecksumAddress, block_number: int) -> bytes:
         with self._reading("code"):
@@ -152,15 +176,17 @@ class Node(Endpoint):
         """The account's next nonce at a block, or with the node's pool counted in."""
         with self._reading("nonce"):
             moment = _pinned(at) if at else "pending"
-            return decode.natural(await self._eth.get_transaction_count(account, moment))
+            return decode.quantity(await self.request("eth_getTransactionCount", [account, moment]))
 
-    async def balance_wei(self, account: ChecksumAddress) -> int:
+    async def balance_wei(self, account: ChecksumAddress, at: Block | None = None) -> int:
+        """The account's balance at a block, or at the node's head."""
         with self._reading("balance"):
-            return decode.wei(await self._eth.get_balance(account, "latest"))
+            moment = _pinned(at) if at else "latest"
+            return decode.wei(int(await self.request("eth_getBalance", [account, moment]), 16))
 
     async def gas_price_wei(self) -> int:
         with self._reading("gas price"):
-            return decode.wei(await self._eth.gas_price)
+            return decode.wei(int(await self.request("eth_gasPrice", []), 16))
 
     async def broadcast(self, raw: bytes) -> None:
         await self.request("eth_sendRawTransaction", [to_hex(raw)], urgent=True)
@@ -202,7 +228,10 @@ class Node(Endpoint):
 
 
 class _Provider(AsyncBaseProvider):
-    """web3's own providers retry unasked, drop error bodies, and put the URL in exceptions."""
+    """Gives web3 our transport.
+
+    Its own providers retry unasked, drop error bodies, and put the URL in exceptions.
+    """
 
     global_ccip_read_enabled = False
 
@@ -214,6 +243,6 @@ class _Provider(AsyncBaseProvider):
         return {"jsonrpc": "2.0", "id": 1, "result": await self._node.request(method, params)}
 
 
-def _pinned(block: Block) -> BlockIdentifier:
-    """EIP-1898, which web3 passes on but has no type for."""
-    return cast("BlockIdentifier", {"blockHash": to_hex(block.hash)})
+def _pinned(block: Block) -> dict[str, str]:
+    """EIP-1898."""
+    return {"blockHash": to_hex(block.hash)}

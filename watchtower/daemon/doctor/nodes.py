@@ -9,7 +9,7 @@ from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.quorum import Quorum
 from watchtower.chain.records import is_development_chain, is_stale
-from watchtower.chain.rpc.beacon import Beacon, make_beacons
+from watchtower.chain.rpc.beacon import Beacon, Beacons, make_beacons
 from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import BadAnswer, ChainError, NodeRefused, Pruned, RangeTooWide
 from watchtower.chain.rpc.node import Node
@@ -168,6 +168,5 @@ async def _blobs(beacon: Beacon, sample: Sample) -> str:
         remedy = "Unless the state holds its string, list a copy in the ceremony's `strings`."
         raise Finding(Result.WARNING, f"the blobs of {newest} have expired", remedy)
     hashes = (await endpoints.ask(lambda node: node.transaction(place))).blob_hashes[:1]
-    if not await beacon.blobs(mined_at, hashes):
-        raise BadAnswer(f"it does not serve the blobs of {newest}")
+    await Beacons([beacon]).blobs(mined_at, hashes)
     return f"it serves those of {newest}"
