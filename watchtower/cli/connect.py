@@ -16,14 +16,14 @@ from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.records import Block, is_stale, parse_address
 from watchtower.chain.rpc.beacon import make_beacons
-from watchtower.chain.rpc.endpoints import DEFAULT_TIMEOUT_SECONDS, Endpoints, open_endpoints
+from watchtower.chain.rpc.endpoints import Endpoints, open_endpoints
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.rpc.node import SCHEMES, Node
 from watchtower.chain.sending.budget import Policy
 from watchtower.chain.sending.fees import ETHER, GWEI
 from watchtower.chain.sending.keys import KEY_VARIABLE
 from watchtower.chain.sending.signers import KeySource, Signer, open_signer
-from watchtower.cli.flags import Sources, Target, Wallet
+from watchtower.cli.flags import DEFAULT_TIMEOUT_SECONDS, Sources, Target, Wallet
 from watchtower.cli.output import warn
 from watchtower.curve import default_backend
 from watchtower.errors import InputError
@@ -36,8 +36,10 @@ _STALE_SECONDS: Final = 600
 
 
 @contextlib.asynccontextmanager
-async def connect(*rpc: str) -> AsyncIterator[Endpoints]:
-    async with open_endpoints(_urls("--rpc", list(rpc), SCHEMES)) as endpoints:
+async def connect(
+    *rpc: str, timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS
+) -> AsyncIterator[Endpoints]:
+    async with open_endpoints(_urls("--rpc", list(rpc), SCHEMES), timeout_seconds) as endpoints:
         await endpoints.identify()
         for node in endpoints.write_off_silent():
             warn(f"{node.label} does not answer, and does not count toward a majority")
@@ -47,7 +49,7 @@ async def connect(*rpc: str) -> AsyncIterator[Endpoints]:
 @contextlib.asynccontextmanager
 async def open_contract(target: Target) -> AsyncIterator[Contract]:
     address = parse_address(target.address)
-    async with connect(*target.rpc) as endpoints:
+    async with connect(*target.rpc, timeout_seconds=target.timeout_seconds) as endpoints:
         yield await Contract.at(endpoints, address)
 
 
@@ -61,7 +63,7 @@ async def open_ceremony(target: Target, sources: Sources) -> AsyncIterator[Rebui
         if shape.blobs_per_chunk and not (beacon_urls or copies):
             raise InputError("this ceremony's strings are in blobs: give --beacon URL")
         await asyncio.to_thread(shape.carrier.load)
-        beacons = make_beacons(session, beacon_urls, DEFAULT_TIMEOUT_SECONDS)
+        beacons = make_beacons(session, beacon_urls, target.timeout_seconds)
         backend = default_backend(shape.curve)
         yield Rebuilder(History(contract), backend, beacons, Copies(session, copies))
 

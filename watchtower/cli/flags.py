@@ -56,6 +56,9 @@ RPC: Final = url(
 )
 ADDRESS: Final = Option(metavar="A", help="The ceremony's contract.")
 
+DEFAULT_TIMEOUT_SECONDS: Final = 10
+
+Timeout = Annotated[float, amount("How long to wait for each answer of a node or a beacon node.")]
 Json = Annotated[bool, switch("--json", "Print one JSON object.")]
 StringFile = Annotated[
     Path, Argument(metavar="FILE", help="An export, or a .ptau, gnark, halo2 or c-kzg file.")
@@ -72,8 +75,20 @@ Confirmations = Annotated[
 
 @dataclass(frozen=True, slots=True)
 class Target:
+    """A ceremony, and how to reach its chain."""
+
     rpc: Annotated[list[str], RPC] = field(repr=False)
     address: Annotated[str, ADDRESS]
+    timeout_seconds: Timeout = DEFAULT_TIMEOUT_SECONDS
+
+
+@dataclass(frozen=True, slots=True)
+class OptionalTarget:
+    """The flags of `Target`, for a command that can also work with no chain."""
+
+    rpc: Annotated[list[str] | None, RPC] = field(default=None, repr=False)
+    address: Annotated[str | None, ADDRESS] = None
+    timeout_seconds: Timeout = DEFAULT_TIMEOUT_SECONDS
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -94,6 +109,8 @@ class Sources:
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Key:
+    """Where the signing key is."""
+
     keystore: Annotated[Path | None, file("An encrypted keystore.", **_KEY)] = None
     password_file: Annotated[Path | None, file("The keystore's password.", **_KEY)] = None
     key_file: Annotated[Path | None, file("A key in hexadecimal.", **_KEY)] = None
@@ -154,6 +171,8 @@ class Choice:
 
 @dataclass(frozen=True, slots=True)
 class Output:
+    """The file that a string is written to, and how much of the string."""
+
     out: Annotated[Path, file("Where to write.")]
     n: Annotated[int | None, number("Take only this many powers in G1.", "--n", min=1)] = None
     k: Annotated[int | None, number("Take only this many powers in G2.", "--k", min=1)] = None

@@ -12,15 +12,20 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup, TyperOption
 
-from watchtower.cli.output import reporting_errors
+from watchtower.cli.output import note, reporting_errors
+from watchtower.support.delays import reporting_delays
 
 
 class Root(TyperGroup):
+    """The `watchtower` command itself, with its switches shown bare in the help."""
+
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_bare_switches(super().get_params(ctx))
 
 
 class _Command(TyperCommand):
+    """A subcommand, with its switches shown bare in the help."""
+
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_bare_switches(super().get_params(ctx))
 
@@ -29,7 +34,8 @@ def add_command(app: typer.Typer, function: Callable[..., Any], heading: str) ->
     def command(**values: Any) -> None:
         with reporting_errors(values.get("as_json", False)):
             if inspect.iscoroutine(work := _call(function, values)):
-                asyncio.run(work)
+                with reporting_delays(lambda what: note(f"Waiting for {what}")):
+                    asyncio.run(work)
 
     command.__signature__ = inspect.Signature(list(_flags(function)))  # type: ignore[attr-defined]
     name = function.__name__.replace("_", "-")
