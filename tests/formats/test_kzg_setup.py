@@ -48,6 +48,12 @@ def test_the_older_form_gives_its_powers_through_its_lagrange_points(ethereum, p
     assert judged(path, as_text(LAGRANGE, G2)) == (ethereum, None, None)
 
 
+def test_the_oldest_form_has_powers_in_place_of_lagrange_points(ethereum, path):
+    path.write_bytes(as_text(G1, G2))
+    warning = "it has powers where c-kzg expects Lagrange points"
+    assert read_prefix(path, BLS12_381, 4095, 64) == (ethereum, (warning,))
+
+
 def test_bit_reversed_lagrange_points_disagree(path):
     reversed_order = [LAGRANGE[int(f"{at:012b}"[::-1], 2)] for at in range(4096)]
     assert "do not agree" in judged(path, as_text(reversed_order, G2, G1))[2]
@@ -92,7 +98,7 @@ def test_a_wrong_compressed_point_is_a_fault(path, group, change, fault):
         (as_text(LAGRANGE, G2, G1, G1[:1]), "more points than"),
         (as_text(LAGRANGE[1:], G2, G1), "element 4096 of the first block"),
         (as_text(LAGRANGE, G2, G1[::-1]), "does not begin with the generator"),
-        (as_text(G1, G2), "powers where c-kzg expects Lagrange points"),
+        (as_text(G1[2:3], G1[1:], G2), "G1 powers is damaged"),
         (as_text(counts=(10**30, 65)), "line 1 of a c-kzg setup"),
         (as_text(LAGRANGE[:3], G2, G1[:3], counts=(3, 65)), "same power of two"),
         (b'{"g1_lagrange": []}', 'needs "g2_monomial"'),

@@ -63,7 +63,7 @@ Natural = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 class Message(BaseModel):
-    """Unknown members are passed over, so that a later release may add some."""
+    """A JSON object of a fixed form. Unknown members are passed over, for later releases' sake."""
 
     model_config = ConfigDict(frozen=True, hide_input_in_errors=True, allow_inf_nan=False)
 
@@ -115,5 +115,7 @@ class Document(Message):
 
 
 class _Header(Message):
+    """The members by which a document says what it is."""
+
     format: str
     version: Natural

@@ -1,18 +1,23 @@
-"""The `transcript.json` of Ethereum's KZG ceremony, which holds four strings.
+"""The files of Ethereum's KZG ceremony: its transcript, a batch of contributions, or a single one.
 
-Only the powers are read, and not the record of contributions that makes up most of the file.
+Only the powers are read, and not the record of contributions that makes up most of a transcript.
 """
 
 from typing import IO, Final
 
 from watchtower.curve.bls12_381 import BLS12_381
-from watchtower.formats.provers.ckzg import read_compressed
+from watchtower.formats.provers.ckzg import read_compressed, require_count
 from watchtower.formats.source import FormatError, Run, StringFile
 from watchtower.formats.text import Json
-from watchtower.support.redact import foreign
 
-KEYS: Final = ("transcripts", "participantIds", "participantEcdsaSignatures")
+KEYS: Final = ("transcripts", "participantIds", "participantEcdsaSignatures", "contributions")
+CONTRIBUTION_KEYS: Final = ("numG1Powers", "numG2Powers", "powersOfTau")
 
+_LISTS: Final = {"transcripts": "transcript", "contributions": "contribution"}
+_UNJUDGED: Final = {
+    "transcript": "the record of contributions",
+    "contribution": "the contributor's key and signature",
+}
 _MOST_STRINGS: Final = 16
 _MOST_VALUES: Final = 2**22
 """The record takes 14 for each contribution, and the ceremony had about 140,000."""
@@ -22,23 +27,28 @@ _POWERS: Final = {"G1Powers": 1, "G2Powers": 2}
 def read_ceremony(document: Json, spool: IO[bytes]) -> tuple[StringFile, ...]:
     document.most_values = _MOST_VALUES
     strings: list[StringFile] = []
-    for _ in document.members("it", ["transcripts"]):
-        for _turn in document.items('its "transcripts"'):
+    for key in document.members("it", _LISTS):
+        for _ in document.items(f'its "{key}"'):
             if len(strings) == _MOST_STRINGS:
-                raise FormatError(f"it has more than {_MOST_STRINGS} transcripts")
+                raise FormatError(f"it has more than {_MOST_STRINGS} {key}")
             try:
-                strings.append(_read_one(document, spool))
+                strings.append(_read_one(document, spool, _LISTS[key]))
             except FormatError as error:
-                raise FormatError(f"in transcript {len(strings) + 1}, {error}") from None
+                raise FormatError(f"in {_LISTS[key]} {len(strings) + 1}, {error}") from None
     if not strings:
-        raise FormatError('it has no "transcripts"')
+        raise FormatError('it has no "transcripts" and no "contributions"')
     return tuple(strings)
 
 
-def _read_one(document: Json, spool: IO[bytes]) -> StringFile:
+def read_contribution(document: Json, spool: IO[bytes]) -> tuple[StringFile]:
+    document.most_values = _MOST_VALUES
+    return (_read_one(document, spool, "contribution"),)
+
+
+def _read_one(document: Json, spool: IO[bytes], kind: str) -> StringFile:
     stated: dict[str, object] = {}
     runs: dict[str, Run] = {}
-    for key in document.members("it", ["numG1Powers", "numG2Powers", "powersOfTau"]):
+    for key in document.members("it", CONTRIBUTION_KEYS):
         if key != "powersOfTau":
             stated[key] = document.scalar()
             continue
@@ -47,8 +57,7 @@ def _read_one(document: Json, spool: IO[bytes]) -> StringFile:
     for name, group in _POWERS.items():
         if name not in runs:
             raise FormatError(f'it has no "{name}"')
-        count = runs[name].count
-        if (number := stated.get(f"num{name}", count)) != count:
-            raise FormatError(f'"num{name}" is {foreign(repr(number))}, and there are {count}')
+        require_count(f"num{name}", stated.get(f"num{name}", runs[name].count), runs[name])
         runs[name] = runs[name].after_generator(BLS12_381, group, f'"{name}"')
-    return StringFile("kzg-transcript", BLS12_381, runs["G1Powers"], runs["G2Powers"])
+    g1, g2 = (runs[name] for name in _POWERS)
+    return StringFile(f"kzg-{kind}", BLS12_381, g1, g2, unjudged=_UNJUDGED[kind])

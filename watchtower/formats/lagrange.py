@@ -38,7 +38,7 @@ def is_domain(curve: Curve, size: int) -> bool:
 
 
 class _NoPoint(Exception):
-    """Its argument is the position of the first point that is invalid."""
+    """A run has an invalid point, whose position is the argument."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,8 +92,24 @@ class Lagrange:
         return not any(group.combine(terms, weights))
 
 
-def powers_from(lagrange: Run, curve: Curve, base: int) -> Run:
-    """P_j = Σ ω^(ij)·L_i for 0 < j < N, for a file that has no powers of its own.
+def string_from(kind: str, curve: Curve, lagrange: Lagrange, g2: Run) -> StringFile:
+    """The string of a file that has Lagrange points, and no powers in G1."""
+    backend = default_backend(curve)
+    second = backend.g1.decode(lagrange.points.part(1, lagrange.points.count).first())
+    q1 = backend.g2.decode(g2.first())
+    if second and q1:
+        g1_pair, g2_pair = (curve.g1_generator, second[0]), (curve.g2_generator, q1[0])
+        if same_ratio(backend, g1_pair, g2_pair):
+            raise FormatError(
+                "its list of G1 powers is damaged: it does not begin with the generator"
+            )
+    powers = _powers_from(lagrange.points, curve, lagrange.base)
+    warning = "it has no powers in G1, so they were computed from its Lagrange points"
+    return StringFile(kind, curve, powers, g2, (warning,), (lagrange,))
+
+
+def _powers_from(lagrange: Run, curve: Curve, base: int) -> Run:
+    """P_j = Σ ω^(ij)·L_i for 0 < j < N.
 
     If the points are not those of any τ, the powers are ill-formed or `Lagrange` disagrees.
     """
@@ -114,7 +130,7 @@ def powers_from(lagrange: Run, curve: Curve, base: int) -> Run:
 
 def _is_next_power(backend: Backend, file: StringFile, point: G1) -> bool:
     before = backend.g1.decode(file.g1.part(file.n - 1, file.n).first())[0]
-    return same_ratio(backend, (before, point), (file.curve.g2_generator, G2(file.g2.first())))
+    return same_ratio(backend, (before, point), (file.curve.g2_generator, G2(file.q1)))
 
 
 def _outside_domain(size: int, q: int) -> int:

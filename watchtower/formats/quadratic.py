@@ -4,6 +4,7 @@ py_ecc has this field too, but importing it takes longer than the rest of a conv
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 from watchtower.curve.definition import Curve
@@ -11,7 +12,7 @@ from watchtower.curve.definition import Curve
 
 @dataclass(frozen=True, slots=True)
 class Fq2:
-    """real + imag·i modulo p, where i² = -1 and p ≡ 3 (mod 4), as on both curves."""
+    """A number real + imag·i modulo p, where i² = -1 and p ≡ 3 (mod 4), as on both curves."""
 
     real: int
     imag: int
@@ -69,3 +70,10 @@ def coordinates(curve: Curve, point: bytes) -> tuple[Fq2, Fq2]:
     """x and y of a point of G2."""
     x_real, x_imag, y_real, y_imag = curve.unpack(point)
     return Fq2(x_real, x_imag, curve.field_modulus), Fq2(y_real, y_imag, curve.field_modulus)
+
+
+@cache
+def twist_constant(curve: Curve) -> Fq2:
+    """The b of y² = x³ + b, the curve on which G2 lies."""
+    x, y = coordinates(curve, curve.g2_generator)
+    return y * y - x * x * x

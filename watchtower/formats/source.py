@@ -3,12 +3,10 @@
 import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import IO, Any, Protocol, Self
 
-from watchtower.curve import default_backend
 from watchtower.curve.definition import Curve
-from watchtower.curve.interface import Backend, Group, Layout
+from watchtower.curve.interface import Backend, Group
 from watchtower.errors import InputError
 from watchtower.protocol.check import BLOCK_ELEMENTS, Verdict, check_blocks, check_well_form
 from watchtower.protocol.string import String
@@ -44,13 +42,6 @@ class Run:
     to_elements: Callable[[bytes], bytes] = bytes
 
     @classmethod
-    def of_coordinates(
-        cls, file: IO[bytes], offset: int, count: int, curve: Curve, group: int, layout: Layout
-    ) -> Self:
-        size = 2 * group * curve.field_bytes
-        return cls(file, offset, count, size, partial(_to_elements, curve, group, layout))
-
-    @classmethod
     def in_memory(cls, elements: bytes, size: int) -> Self:
         return cls(io.BytesIO(elements), 0, len(elements) // size, size)
 
@@ -83,10 +74,6 @@ class Run:
         return self.part(1, self.count)
 
 
-def _to_elements(curve: Curve, group: int, layout: Layout, coordinates: bytes) -> bytes:
-    return group_of(default_backend(curve), group).to_elements(coordinates, layout)
-
-
 class Derived(Protocol):
     """A part of a file that is computed from its powers, and that provers take on trust."""
 
@@ -103,6 +90,8 @@ class Derived(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class StringFile:
+    """A string in an open file: where its powers are, and what else the file holds."""
+
     format: str
     curve: Curve
     g1: Run
@@ -110,6 +99,8 @@ class StringFile:
     warnings: tuple[str, ...] = ()
     derived: tuple[Derived, ...] = ()
     padding: bytes = b""
+    unjudged: str | None = None
+    """What else the file holds, which is not checked."""
 
     @property
     def n(self) -> int:
@@ -119,15 +110,18 @@ class StringFile:
     def k(self) -> int:
         return self.g2.count
 
+    @property
+    def q1(self) -> bytes:
+        """The element Q_1, which only `check` finds valid."""
+        return self.g2.first()
+
     def check(self, backend: Backend, advance: Advance = lambda _points: None) -> Verdict:
         """CheckWellForm on all of it, in bounded memory."""
         if self.padding:
             return check_well_form(backend, self.whole())
         advance(1)
         later = self.g2.part(1, self.k)
-        return check_blocks(
-            backend, self.g2.first(), self.g1.blocks(advance), later.blocks(advance)
-        )
+        return check_blocks(backend, self.q1, self.g1.blocks(advance), later.blocks(advance))
 
     def mismatch(self, backend: Backend, advance: Advance = lambda _points: None) -> str | None:
         """The first derived part that disagrees with the powers, which must be well-formed."""

@@ -4,6 +4,8 @@ from enum import StrEnum
 
 
 class Format(StrEnum):
+    """A format that `convert` and `export` write."""
+
     JSON = "json"
     PTAU = "ptau"
     GNARK = "gnark"

@@ -22,7 +22,7 @@ _MOST_VALUES: Final = 2**20
 
 
 class _Text:
-    """A stream as UTF-8. It stops whoever reads it from collecting one endless token."""
+    """A stream of text, recoded as UTF-8. It keeps its reader from collecting an endless token."""
 
     def __init__(self, stream: IO[bytes], most_bytes: int) -> None:
         self._stream = stream
@@ -48,6 +48,28 @@ class _Text:
                 self.bytes_since_token += len(text)
                 return text
         return b""
+
+
+class _LongNumbers(_Text):
+    """JSON in which integers of 20 to 100 digits gain a `.0`, as the parser refuses them otherwise.
+
+    That loses their last digits, and may alter prose in a string, so it is for files in which
+    neither is read. A string of digits stays as it is, since it begins with a quotation mark.
+    """
+
+    _NUMBER: Final = re.compile(rb"[\[,:\s][0-9]{20,100}(?=[\]},\s])")
+    _UNFINISHED: Final = re.compile(rb"[\[,:\s][0-9]{0,100}\Z")
+    _held = b""
+
+    def read(self, size: int) -> bytes:
+        while chunk := super().read(size):
+            text = self._NUMBER.sub(rb"\g<0>.0", self._held + chunk)
+            unfinished = self._UNFINISHED.search(text, max(0, len(text) - 101))
+            self._held = unfinished[0] if unfinished else b""
+            if ready := text.removesuffix(self._held):
+                return ready
+        rest, self._held = self._held, b""
+        return rest
 
 
 def words(stream: IO[bytes]) -> Iterator[str]:
@@ -82,12 +104,19 @@ def spool_points(
 class Json:
     """One JSON value, read from front to back. Each method takes the next value."""
 
-    def __init__(self, stream: IO[bytes], most_bytes: int = MOST_BYTES) -> None:
-        self._events = _events(_Text(stream, most_bytes))
+    def __init__(
+        self, stream: IO[bytes], most_bytes: int = MOST_BYTES, *, long_numbers: bool = False
+    ) -> None:
+        self._events = _events((_LongNumbers if long_numbers else _Text)(stream, most_bytes))
         self._next = next(self._events)
         self._values = 0
         self.most_values = _MOST_VALUES
         """How many it may have beside its points."""
+
+    @property
+    def is_at_string(self) -> bool:
+        """Whether the next value is a string."""
+        return self._next[0] == "string"
 
     def members(self, name: str, wanted: Collection[str]) -> Iterator[str]:
         """The wanted keys of an object. The caller takes each one's value."""

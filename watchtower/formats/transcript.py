@@ -19,11 +19,15 @@ _MOST_BYTES: Final = 2**29
 
 
 class _Origin(Message):
+    """The ceremony that a transcript says it is of."""
+
     chain_id: Natural
     address: HexAddress
 
 
 class _Step(Message):
+    """One round of a transcript, as the file spells it."""
+
     sigma_pre: HexG2
     sigma_cur: HexG2
     vk_cur: HexG1

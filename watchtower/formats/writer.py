@@ -25,6 +25,8 @@ class Fit:
 
 @dataclass(frozen=True, slots=True)
 class Job:
+    """A string that is to be written, with what a writer needs to compute from it."""
+
     backend: Backend
     string: String
     """Cut to the writer's `Fit`."""
@@ -59,6 +61,8 @@ class Job:
 
 @dataclass(frozen=True, slots=True)
 class Writer:
+    """A format that can be written: which strings it takes, and how it spells them."""
+
     curves: tuple[Curve, ...]
     least_n: int
     least_k: int

@@ -1,4 +1,4 @@
-"""The files that provers load. Each module reads and writes one prover's.
+"""The files that provers load. Each module has what `table.py` cannot say of one prover's.
 
 Every one begins each group with its generator, τ^0, which is no part of a string.
 """

@@ -4,122 +4,41 @@ A big-endian u32 count and the G1 points, then the verifying key: G2, Q_1, G1 an
 PLONK takes a second file of the same form, with Lagrange points in place of the powers.
 """
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Final
+from typing import Final
 
-from watchtower.curve.bls12_381 import BLS12_381
-from watchtower.curve.bn254 import BN254
 from watchtower.curve.definition import G1, Curve
 from watchtower.curve.interface import Backend, Layout, Points
-from watchtower.formats.compressed import as_compressed
-from watchtower.formats.lagrange import Lagrange, is_domain, powers_from
-from watchtower.formats.provers.gnark_lines import lines, lines_bytes
-from watchtower.formats.source import (
-    Advance,
-    Derived,
-    FormatError,
-    Run,
-    StringFile,
-    generator_element,
-    truncated,
-)
+from watchtower.formats.assembly import derived_parts
+from watchtower.formats.lagrange import Lagrange, is_domain
+from watchtower.formats.matching import matches
+from watchtower.formats.provers.gnark_lines import lines
+from watchtower.formats.source import Advance, StringFile
+from watchtower.formats.structure import Role
+from watchtower.formats.table import GNARK_LAGRANGE, GNARK_LAGRANGE_ALONE, GNARK_ROOT_BASES
 from watchtower.formats.writer import Fit, Job, Writer, largest_domain
 
 LAGRANGE_SUFFIX: Final = ".lagrange"
 
-ROOT_BASES: Final = {BN254: 5, BLS12_381: 7}
+ROOT_BASES: Final = GNARK_ROOT_BASES
 _COUNT_BYTES: Final = 4
-_COMPRESSED_FLAG: Final = 0x80
 _PLONK_EXTRA_POWERS: Final = 2
 
 
-def curve_of(file: IO[bytes]) -> Curve | None:
-    """The curve whose generator is where gnark would have one, if this is gnark's file."""
-    size = file.seek(0, os.SEEK_END)
-    for curve in ROOT_BASES:
-        g1 = _g1_points(file, curve)
-        for group, run in (1, g1), (2, _points(file, g1.end, 1, curve, 2)):
-            if run.part(0, 1).end <= size and run.first() == generator_element(curve, group):
-                return curve
-    return None
-
-
-def read_gnark(file: IO[bytes], curve: Curve, path: Path) -> StringFile:
-    g1 = _g1_points(file, curve)
-    key, size = _Key.at(file, g1.end, curve), file.seek(0, os.SEEK_END)
-    if size == g1.end:
-        raise FormatError("it is gnark's proving key alone, with no verifying key and so no Q_1")
-    if size == key.g1.end:
-        raise FormatError(
-            "it has no pairing lines: it is cut off, or from gnark-crypto before 0.13"
-        )
-    if size < key.end:
-        raise FormatError(truncated(f"gnark's setup of {g1.count:,} points", key.end, size))
-    warnings = (f"{size - key.end:,} bytes follow the setup",) * (size > key.end)
-    g2 = key.g2.after_generator(curve, 2, "its verifying key")
-
-    derived: tuple[Derived, ...] = (key,)
-    if g1.first() != generator_element(curve, 1):
-        warnings += ("it has no powers in G1, so they were computed from its Lagrange points",)
-        powers, derived = (
-            powers_from(g1, curve, ROOT_BASES[curve]),
-            (key, Lagrange(g1, ROOT_BASES[curve])),
-        )
-        return StringFile("gnark-lagrange", curve, powers, g2, warnings, derived)
-    if (beside := Path(f"{path}{LAGRANGE_SUFFIX}")).is_file():
-        derived += (_LagrangeFile(beside, 2 * largest_domain(g1.count)),)
-    powers = g1.after_generator(curve, 1, "its list of G1 points")
-    return StringFile("gnark", curve, powers, g2, warnings, derived)
-
-
-def _points(file: IO[bytes], offset: int, count: int, curve: Curve, group: int) -> Run:
-    """The first point's flags say whether they are compressed."""
-    file.seek(offset)
-    run = Run.of_coordinates(file, offset, count, curve, group, Layout.PLAIN)
-    is_compressed = int.from_bytes(file.read(1)) & _COMPRESSED_FLAG
-    return as_compressed(run, curve, group) if is_compressed else run
-
-
-def _g1_points(file: IO[bytes], curve: Curve) -> Run:
-    file.seek(0)
-    return _points(file, _COUNT_BYTES, int.from_bytes(file.read(_COUNT_BYTES)), curve, 1)
-
-
-@dataclass(frozen=True, slots=True)
-class _Key:
-    """The verifying key."""
-
-    g2: Run
-    g1: Run
-    end: int
-    name: str = "the pairing lines"
-    work: int = 0
-
-    @classmethod
-    def at(cls, file: IO[bytes], offset: int, curve: Curve) -> "_Key":
-        g2 = _points(file, offset, 2, curve, 2)
-        g1 = _points(file, g2.end, 1, curve, 1)
-        return cls(g2, g1, g1.end + 2 * lines_bytes(curve))
-
-    def mismatch(self, _backend: Backend, file: StringFile, _advance: Advance, /) -> str | None:
-        curve, q1 = file.curve, file.g2.first()
-        if self.g2.first(2) + self.g1.first() != (
-            curve.g2_generator + q1 + generator_element(curve, 1)
-        ):
-            return "the verifying key's points are not G2, Q_1 and G1"
-        self.g1.file.seek(self.g1.end)
-        for name, point in ("G2", curve.g2_generator), ("Q_1", q1):
-            if self.g1.file.read(lines_bytes(curve)) != lines(curve, point):
-                return f"the pairing lines are not those of {name}, so false openings may verify"
-        return None
+def with_lagrange_file(file: StringFile, path: Path) -> StringFile:
+    """The same, to be checked along with the Lagrange file beside it, if it is gnark's with one."""
+    beside = Path(f"{path}{LAGRANGE_SUFFIX}")
+    if file.format != "gnark" or not beside.is_file():
+        return file
+    second = _LagrangeFile(beside, 2 * largest_domain(file.n + 1))
+    return replace(file, derived=(*file.derived, second))
 
 
 @dataclass(frozen=True, slots=True)
 class _LagrangeFile:
-    """The second file. It may end before its verifying key, which PLONK does not read."""
+    """PLONK's second file. It may end before its verifying key, which PLONK does not read."""
 
     path: Path
     work: int
@@ -130,15 +49,16 @@ class _LagrangeFile:
 
     def mismatch(self, backend: Backend, file: StringFile, advance: Advance, /) -> str | None:
         with self.path.open("rb") as beside:
-            points = _g1_points(beside, file.curve)
-            key, size = _Key.at(beside, points.end, file.curve), beside.seek(0, os.SEEK_END)
-            if size not in (points.end, key.end) or not is_domain(file.curve, points.count):
+            laid_out = matches(beside, (GNARK_LAGRANGE, GNARK_LAGRANGE_ALONE))
+            exact = [each for each in laid_out if each.is_exact and each.curve == file.curve]
+            match = max(exact, key=lambda each: each.rank, default=None)
+            points = match.runs[1, Role.LAGRANGE] if match else None
+            if not (match and points and is_domain(file.curve, points.count)):
                 return f"{self.name} is not a whole Lagrange file of gnark's on {file.curve.name}"
             if points.count > file.n + 1:
                 return f"{self.name} has {points.count:,} points, which is more than the powers"
-            found = Lagrange(points, ROOT_BASES[file.curve]).mismatch(backend, file, advance)
-            if size == key.end:
-                found = found or key.mismatch(backend, file, advance)
+            parts = Lagrange(points, ROOT_BASES[file.curve]), *derived_parts(match)
+            found = replace(file, derived=parts).mismatch(backend, advance)
         return found and f"in {self.name}, {found}"
 
 

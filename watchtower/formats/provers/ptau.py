@@ -4,10 +4,8 @@ We write sections 1, 2, 3 and 12, which are all that PLONK and FFLONK read. The 
 β, which a string lacks, and made-up ones would let anybody forge Groth16 proofs.
 """
 
-import os
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from typing import IO, Final
 
 from watchtower.curve import CURVES
@@ -15,37 +13,32 @@ from watchtower.curve.bn254 import BN254
 from watchtower.curve.definition import Curve
 from watchtower.curve.interface import Layout
 from watchtower.formats.lagrange import Lagrange, is_domain
-from watchtower.formats.source import FormatError, Run, StringFile, truncated
+from watchtower.formats.provers.sections import (
+    FILE_HEADER,
+    SECTION_HEADER,
+    Section,
+    field_header,
+    read_index,
+)
+from watchtower.formats.source import FormatError, Run, StringFile
 from watchtower.formats.writer import Fit, Job, Writer, largest_domain
 
 MAGIC: Final = b"ptau"
 
-_FILE_HEADER: Final = struct.Struct("<4sII")
-_SECTION_HEADER: Final = struct.Struct("<IQ")
 _POWERS: Final = struct.Struct("<II")
 """The file's power and its ceremony's, which follow the field in section 1."""
 _NEEDED: Final = (1, 2, 3)
 _LAGRANGE: Final = {1: 12, 2: 13}
 _WRITTEN: Final = (*_NEEDED, _LAGRANGE[1])
-_MOST_SECTIONS: Final = 256
 _MOST_POWER: Final = 40
 _BASE: Final = 5
 _LEAST_ROWS: Final = 8
 _PLONK_EXTRA_POWERS: Final = 5
-
-
-@dataclass(frozen=True, slots=True)
-class _Section:
-    offset: int
-    length: int
-
-    def points(self, file: IO[bytes], curve: Curve, group: int) -> Run:
-        run = Run.of_coordinates(file, self.offset, 0, curve, group, Layout.MONTGOMERY)
-        return replace(run, count=self.length // run.point_bytes)
+_UNJUDGED: Final = "the file's other sections (α, β, the contributions)"
 
 
 def read_ptau(file: IO[bytes]) -> StringFile:
-    sections, count, damage = _index(file)
+    sections, count, damage = read_index(file, ".ptau", unique=_NEEDED)
     for number in _NEEDED:
         if number not in sections:
             raise FormatError(damage or f"it has no section {number}")
@@ -68,7 +61,8 @@ def read_ptau(file: IO[bytes]) -> StringFile:
             derived += [each for each in levels if is_domain(curve, each.points.count)]
             if not levels:
                 warnings.append(f"section {_LAGRANGE[group]} does not fit the header's power")
-    return StringFile("ptau", curve, powers[0], powers[1], tuple(warnings), tuple(derived))
+    g1, g2 = powers
+    return StringFile("ptau", curve, g1, g2, tuple(warnings), tuple(derived), unjudged=_UNJUDGED)
 
 
 def _expected_points(group: int, power: int, found: int, is_ours: bool) -> int:
@@ -90,50 +84,9 @@ def _levels(run: Run, group: int, power: int, powers: int) -> list[Lagrange]:
     ]
 
 
-def _index(file: IO[bytes]) -> tuple[dict[int, _Section], int, str | None]:
-    """The whole sections, how many there should be, and what is wrong with the rest."""
-    size = file.seek(0, os.SEEK_END)
-    file.seek(0)
-    if size < _FILE_HEADER.size:
-        raise FormatError(truncated("its header", _FILE_HEADER.size, size))
-    _, version, count = _FILE_HEADER.unpack(file.read(_FILE_HEADER.size))
-    if version != 1:
-        raise FormatError(f"it is a .ptau file of version {version}, and only version 1 is known")
-
-    sections: dict[int, _Section] = {}
-    at, damage = _FILE_HEADER.size, None
-    for _ in range(min(count, _MOST_SECTIONS)):
-        if at + _SECTION_HEADER.size > size:
-            damage = truncated("a section's header", at + _SECTION_HEADER.size, size)
-            break
-        file.seek(at)
-        number, length = _SECTION_HEADER.unpack(file.read(_SECTION_HEADER.size))
-        at += _SECTION_HEADER.size
-        if at + length > size:
-            damage = truncated(f"section {number}", at + length, size)
-            break
-        if number in _NEEDED and number in sections and length == sections[number].length:
-            raise FormatError(f"it has section {number} twice, so its string is ambiguous")
-        # snarkjs fills a section's length in last, so an interrupted one claims to be empty.
-        if length == 0 or number in sections:
-            damage = f"section {number} was never finished"
-            break
-        sections[number] = _Section(at, length)
-        at += length
-    if not damage and at < size:
-        damage = f"{size - at:,} bytes belong to no section"
-    return sections, count, damage
-
-
-def _field(curve: Curve) -> bytes:
-    """How section 1 begins."""
-    size = curve.field_bytes
-    return size.to_bytes(4, "little") + curve.field_modulus.to_bytes(size, "little")
-
-
-def _parameters(file: IO[bytes], section: _Section) -> tuple[Curve, int]:
+def _parameters(file: IO[bytes], section: Section) -> tuple[Curve, int]:
     for curve in CURVES.values():
-        field = _field(curve)
+        field = field_header(curve)
         file.seek(section.offset)
         if section.length >= len(field) + _POWERS.size and file.read(len(field)) == field:
             power, _ = _POWERS.unpack(file.read(_POWERS.size))
@@ -164,18 +117,18 @@ def _pieces(job: Job) -> Iterator[bytes]:
     """The header's power is what keeps `plonk setup` from reading past the last point."""
     curve, rows = job.string.curve, _plonk_rows(job.string.n)
     power = rows.bit_length() - 1
-    yield _FILE_HEADER.pack(MAGIC, 1, len(_WRITTEN))
-    yield from _section(1, _field(curve) + _POWERS.pack(power, power))
+    yield FILE_HEADER.pack(MAGIC, 1, len(_WRITTEN))
+    yield from _section(1, field_header(curve) + _POWERS.pack(power, power))
     for group in (1, 2):
         yield from _section(group + 1, job.powers(group).coordinates(Layout.MONTGOMERY))
-    yield _SECTION_HEADER.pack(_LAGRANGE[1], (2 * rows - 1) * 2 * curve.field_bytes)
+    yield SECTION_HEADER.pack(_LAGRANGE[1], (2 * rows - 1) * 2 * curve.field_bytes)
     for size in (2**level for level in range(power + 1)):
         span = size / rows / 2, size / rows
         yield job.lagrange(size, _BASE, span).coordinates(Layout.MONTGOMERY)
 
 
 def _section(number: int, data: bytes) -> tuple[bytes, bytes]:
-    return _SECTION_HEADER.pack(number, len(data)), data
+    return SECTION_HEADER.pack(number, len(data)), data
 
 
 WRITER: Final = Writer(
