@@ -29,8 +29,9 @@ services:
     command:
       - --config.file=/etc/prometheus/prometheus.yml
       - --storage.tsdb.path=/prometheus
-      - --web.listen-address=127.0.0.1:9090
-      - --web.external-url=http://127.0.0.1:9090
+      # Erigon listens on Prometheus's usual port, 9090.
+      - --web.listen-address=127.0.0.1:19090
+      - --web.external-url=http://127.0.0.1:19090
     volumes:
       - ../prometheus.yml:/etc/prometheus/prometheus.yml:ro
       - ../watchtower.rules.yml:/etc/prometheus/watchtower.rules.yml:ro

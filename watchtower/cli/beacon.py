@@ -40,6 +40,8 @@ def _refusal(status: int, message: str) -> web.Response:
 
 
 class _Api:
+    """The routes' handlers, which read anvil's blocks."""
+
     def __init__(self, rpc_url: str, blobs: Mapping[bytes, bytes] | None) -> None:
         self._rpc_url = rpc_url
         self._blobs = blobs

@@ -1,9 +1,19 @@
 """`deploy`"""
 
+from functools import partial
 from typing import Final
 
 from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.terms import Terms
+from watchtower.chain.records import (
+    NITRO_LIMIT_BYTES,
+    POOL_LIMIT_BYTES,
+    ROLLUPS,
+    Rollup,
+    parse_address,
+)
+from watchtower.chain.rpc.endpoints import Endpoints
+from watchtower.chain.rpc.node import Node
 from watchtower.chain.sending import posting
 from watchtower.chain.sending.fees import ETHER
 from watchtower.chain.sending.sender import Sender
@@ -18,15 +28,19 @@ from watchtower.protocol.carrier import CARRIERS
 from watchtower.protocol.string import Shape
 from watchtower.support.words import duration
 
-_POOL_LIMIT_BYTES: Final = 131_072
-_ENVELOPE_BYTES: Final = 256
-"""More than a transaction's other fields and its signature take."""
+_SYSTEM_CONTRACTS: Final = {
+    parse_address(f"0x{0x64:040x}"): Rollup("this Arbitrum chain", NITRO_LIMIT_BYTES),
+    parse_address(f"0x42{0x15:038x}"): Rollup("this OP Stack chain"),
+}
+"""ArbSys and L1Block, by which a rollup is known when its id is not."""
 
 
 async def deploy(rpc: list[str], design: Design, wallet: Wallet, as_json: bool) -> None:
     shape, terms = _read(design)
     _check_fit(shape, terms)
     async with open_wallet(wallet) as signing, connect(*rpc) as endpoints:
+        if rollup := await _rollup_of(endpoints):
+            _check_rollup(rollup, shape, terms)
         try:
             receipt = await posting.deploy(Sender(endpoints, *signing), shape, terms)
         except WouldRevert as error:
@@ -67,13 +81,7 @@ def _read(design: Design) -> tuple[Shape, Terms | None]:
 def _check_fit(shape: Shape, terms: Terms | None) -> None:
     kind = abi.kind_for(terms)
     kind.encode_deployment(shape, terms)
-    if (size := kind.update_bytes(shape) + _ENVELOPE_BYTES) > _POOL_LIMIT_BYTES:
-        # An update holds one chunk, a root for each of the others, and G2.
-        remedy = "smaller" if shape.chunk_size > shape.chunk_count else "larger"
-        cause = (
-            f"an update would be about {size:,} bytes, and geth relays at most "
-            f"{_POOL_LIMIT_BYTES:,}: choose a {remedy} --chunk-size, or a smaller --k"
-        )
+    if cause := _oversize(kind, shape, "geth relays", POOL_LIMIT_BYTES):
         # On the plain contract no bond is at stake, and a private chain may take such an update.
         if terms:
             raise InputError(cause)
@@ -83,3 +91,34 @@ def _check_fit(shape: Shape, terms: Terms | None) -> None:
             f"on a busy chain a round may miss so short a slot, and lose its bond: "
             f"allow {duration(needed)} or more"
         )
+
+
+async def _rollup_of(endpoints: Endpoints) -> Rollup | None:
+    if known := ROLLUPS.get(endpoints.chain_id):
+        return known
+    head = await endpoints.head()
+    for address, rollup in _SYSTEM_CONTRACTS.items():
+        if await endpoints.agreed(partial(Node.code, address=address, at=head.number)):
+            return rollup
+    return None
+
+
+def _check_rollup(rollup: Rollup, shape: Shape, terms: Terms | None) -> None:
+    """The contract would deploy, and no round could ever be posted to it."""
+    if shape.blobs_per_chunk:
+        raise InputError(f"{rollup.name} takes no blob transactions: choose --carrier calldata")
+    limit_bytes = rollup.max_transaction_bytes
+    if cause := _oversize(abi.kind_for(terms), shape, f"{rollup.name} takes", limit_bytes):
+        raise InputError(cause)
+
+
+def _oversize(kind: abi.Kind, shape: Shape, who_takes: str, limit_bytes: int) -> str | None:
+    """Why an update would be too large, if it would."""
+    if (size := kind.update_transaction_bytes(shape)) <= limit_bytes:
+        return None
+    # An update holds one chunk, a root for each of the others, and G2.
+    remedy = "smaller" if shape.chunk_size > shape.chunk_count else "larger"
+    return (
+        f"an update would be about {size:,} bytes, and {who_takes} at most {limit_bytes:,}: "
+        f"choose a {remedy} --chunk-size, or a smaller --k"
+    )

@@ -20,6 +20,9 @@ from watchtower.protocol.update import Signatures, Update
 
 WORD_BYTES: Final = 32
 
+_ENVELOPE_BYTES: Final = 256
+"""More than a transaction's other fields and its signature take."""
+
 _PLAIN: Final = Artifact("LitePoT")
 _BONDED: Final = {BN254: Artifact("BondedBN254"), BLS12_381: Artifact("BondedBLS12381")}
 _BONDED_ABI: Final = _BONDED[BN254]
@@ -130,6 +133,10 @@ class Kind(ABC):
         """The size of an update's calldata."""
         return len(self.encode_update(self.decode_update(b"", shape)))
 
+    def update_transaction_bytes(self, shape: Shape) -> int:
+        """The size of a signed update without its blobs. No other call of a round is larger."""
+        return self.update_bytes(shape) + _ENVELOPE_BYTES
+
     def decode_chunk(self, calldata: bytes, shape: Shape) -> bytes:
         """The part of a chunk that is in calldata: all of it, or with blobs none."""
         return _dynamic(calldata, 0, 0 if shape.blobs_per_chunk else shape.chunk_bytes)
@@ -144,6 +151,8 @@ class Kind(ABC):
 
 
 class _Plain(Kind):
+    """The contract with no bond, on BN254 and in calldata."""
+
     name = "plain"
     views = ("n", "k", "chunkSize")
 
@@ -197,6 +206,8 @@ class _Plain(Kind):
 
 
 class _Bonded(Kind):
+    """The contract with bonds and settlement, on either curve and in either carrier."""
+
     name = "bonded"
     views = ("curve", "carrier", "n", "k", "chunkSize", "bond", "challengePeriod", "slotLength")
 

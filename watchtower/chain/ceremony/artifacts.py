@@ -12,6 +12,8 @@ SELECTOR_BYTES: Final = 4
 
 
 class Artifact:
+    """One compiled contract: its ABI and its code."""
+
     def __init__(self, name: str) -> None:
         built = json.loads(resources.files(__package__).joinpath(f"{name}.json").read_bytes())
         self._entries = {entry.get("name", entry["type"]): entry for entry in built["abi"]}

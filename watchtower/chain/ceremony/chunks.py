@@ -7,8 +7,8 @@ from typing import Final
 from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.history import History
 from watchtower.chain.records import Transaction, TransactionLocation, to_hex
-from watchtower.chain.rpc.beacon import Beacons
-from watchtower.chain.rpc.errors import ChainError, CouldNotRebuild
+from watchtower.chain.rpc.beacon import RETENTION_SECONDS, Beacons
+from watchtower.chain.rpc.errors import BlobsExpired, BlobsMissing, ChainError, CouldNotRebuild
 from watchtower.chain.rpc.node import Node
 from watchtower.curve.interface import Backend
 from watchtower.protocol.string import Shape
@@ -17,16 +17,20 @@ from watchtower.support.waiting import map_concurrently
 _FETCHES_AT_ONCE: Final = 4
 _SPARE_BYTES: Final = 2**23
 _MOST_SPARE: Final = 128
+_MOST_LOOSE_BLOBS: Final = 128
 
 
 class ChunkCache:
-    """Chunks that came ahead of their update, or before a failure, by root.
+    """The parts of strings that came ahead of their update, or before a failure.
 
     It has room for one string and a little more. The oldest make way: an update may never come.
     """
 
     def __init__(self) -> None:
         self.chunks: dict[bytes, bytes] = {}
+        """By root."""
+        self.blobs: dict[bytes, bytes] = {}
+        """By versioned hash, those that are in none of these chunks: a source may not last."""
 
     def put(self, shape: Shape, root: bytes, chunk: bytes) -> None:
         self.chunks[root] = chunk
@@ -38,9 +42,20 @@ class ChunkCache:
         for root in roots:
             self.chunks.pop(root, None)
 
+    def put_blob(self, versioned_hash: bytes, blob: bytes) -> None:
+        self.blobs[versioned_hash] = blob
+        if len(self.blobs) > _MOST_LOOSE_BLOBS:
+            del self.blobs[next(iter(self.blobs))]
+
+    def clear_blobs(self, versioned_hashes: Collection[bytes]) -> None:
+        for each in versioned_hashes:
+            self.blobs.pop(each, None)
+
 
 @dataclass(frozen=True, slots=True)
 class Chunks:
+    """The reader of one ceremony's chunks, from calldata and from blobs."""
+
     contract: Contract
     backend: Backend
     beacons: Beacons
@@ -48,7 +63,7 @@ class Chunks:
 
     async def gather(self, roots: set[bytes], update: TransactionLocation) -> dict[bytes, bytes]:
         """The chunks that an update names, through the logs of one endpoint after another."""
-        chunks = {root: self.cache.chunks[root] for root in roots & self.cache.chunks.keys()}
+        chunks = {root: chunk for root, chunk in self.cache.chunks.items() if root in roots}
         history = History(self.contract)
         failure: ChainError | None = None
 
@@ -59,8 +74,9 @@ class Chunks:
             if len(chunks) == len(roots):
                 break
             try:
-                async for page in history.chunk_places(node, roots - chunks.keys(), update):
-                    fresh = [(root, page[root]) for root in (page.keys() & roots) - chunks.keys()]
+                async for page in history.chunk_locations(node, roots - chunks.keys(), update):
+                    missing = roots - chunks.keys()
+                    fresh = [(root, location) for root, location in page.items() if root in missing]
                     await map_concurrently(collect, fresh, _FETCHES_AT_ONCE)
                     if len(chunks) == len(roots):
                         break
@@ -72,12 +88,12 @@ class Chunks:
             )
         return chunks
 
-    async def fetch(self, root: bytes, place: TransactionLocation) -> bytes:
-        """One chunk, which then stays on the shelf."""
+    async def fetch(self, root: bytes, location: TransactionLocation) -> bytes:
+        """One chunk, which then stays in the cache."""
         shape = self.contract.shape
 
         async def carried_by(node: Node) -> tuple[bytes, tuple[bytes, ...]]:
-            transaction = await self.transaction(node, place)
+            transaction = await self.transaction(node, location)
             points = self.contract.kind.decode_chunk(transaction.calldata, shape)
             leaves = shape.carrier.leaves(points, transaction.blob_hashes)
             if self.backend.merkle_root(leaves) != root:
@@ -85,26 +101,37 @@ class Chunks:
             return points, transaction.blob_hashes
 
         if (chunk := self.cache.chunks.get(root)) is None:
-            chunk = await self.unload(*await self.contract.endpoints.ask(carried_by), place)
+            points, blob_hashes = await self.contract.endpoints.ask(carried_by)
+            chunk = await self.unload(points, blob_hashes, location)
             self.cache.put(shape, root, chunk)
+            self.cache.clear_blobs(blob_hashes)
         return chunk
 
-    async def transaction(self, node: Node, place: TransactionLocation) -> Transaction:
+    async def transaction(self, node: Node, location: TransactionLocation) -> Transaction:
         """With just the blobs that the contract reads. Beside calldata, any others are decoys."""
-        found, count = await node.transaction(place), self.contract.shape.blobs_per_chunk
+        found, count = await node.transaction(location), self.contract.shape.blobs_per_chunk
         if len(found.blob_hashes) < count:
             raise node.bad_answer("sent a transaction without its blobs' hashes")
         return Transaction(found.calldata, found.blob_hashes[:count])
 
     async def unload(
-        self, points: bytes, blob_hashes: tuple[bytes, ...], place: TransactionLocation
+        self, points: bytes, blob_hashes: tuple[bytes, ...], location: TransactionLocation
     ) -> bytes:
         """A chunk, from the part of it that is in calldata and the part that is in blobs."""
-        if not blob_hashes:
-            return points
+        blobs = {each: self.cache.blobs[each] for each in blob_hashes if each in self.cache.blobs}
+        if missing := [each for each in blob_hashes if each not in blobs]:
+            blobs.update(zip(missing, await self._blobs(missing, location), strict=True))
+        return points + b"".join(blobs[each] for each in blob_hashes)
 
+    async def _blobs(self, hashes: list[bytes], location: TransactionLocation) -> list[bytes]:
         async def mined_at(node: Node) -> int:
-            return (await node.block(place.block_number)).timestamp
+            return (await node.block(location.block_number)).timestamp
 
         timestamp = await self.contract.endpoints.median(mined_at)
-        return points + b"".join(await self.beacons.blobs(timestamp, blob_hashes))
+        try:
+            return await self.beacons.blobs(timestamp, hashes, self.cache.put_blob)
+        except BlobsMissing as error:
+            now = (await self.contract.endpoints.first(Node.block)).timestamp
+            if now - timestamp > RETENTION_SECONDS:
+                raise BlobsExpired(error.causes) from None
+            raise

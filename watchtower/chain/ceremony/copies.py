@@ -26,7 +26,10 @@ _DOWNLOAD: Final = aiohttp.ClientTimeout(total=600, sock_connect=10, sock_read=6
 
 
 class Copies:
-    """Each source is an export, a folder of exports, or the URL of a ceremony on a watchtower."""
+    """The places outside the chain where a ceremony's strings may be found.
+
+    Each source is an export, a folder of exports, or the URL of a ceremony on a watchtower.
+    """
 
     def __init__(self, session: aiohttp.ClientSession, sources: Sequence[Path | str]) -> None:
         self.sources = sources

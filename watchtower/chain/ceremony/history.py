@@ -20,6 +20,7 @@ from watchtower.chain.rpc.errors import (
     ChainError,
     NodeBehind,
     NodeRefused,
+    NoSuchMethod,
     RangeTooWide,
     RateLimited,
 )
@@ -34,6 +35,8 @@ _MOST_TOPICS: Final = 64
 
 @dataclass(frozen=True, slots=True)
 class History:
+    """The searches through one contract's logs."""
+
     contract: Contract
 
     async def updates(
@@ -54,19 +57,30 @@ class History:
         self, rounds: Collection[LiveRound], first: int, last: int
     ) -> dict[LiveRound, TransactionLocation]:
         """Where each round was published. Those that no endpoint has a log of are left out."""
-        places: dict[LiveRound, TransactionLocation] = {}
+        locations: dict[LiveRound, TransactionLocation] = {}
         failure: ChainError | None = None
         for node in self.contract.endpoints.ranked():
-            if not (missing := set(rounds) - places.keys()):
+            if not (missing := [live for live in rounds if live not in locations]):
                 break
             try:
                 async for _, found in self.updates(node, missing, first, last):
-                    places |= {live: each.place for live, each in found.items()}
+                    locations |= {live: each.place for live, each in found.items()}
             except ChainError as error:
                 failure = error
-        if failure and not places:
+        if failure and not locations:
             raise failure
-        return places
+        return locations
+
+    async def all_updates(
+        self, node: Node, first: int, last: int
+    ) -> list[tuple[int, bytes, TransactionLocation]]:
+        """The round, commitment and location of each update, void or live, newest first."""
+        return [
+            (*_round_of(log), log.place)
+            async for _, logs in self._pages(node, [[abi.CONTRACT_UPDATE]], first, last)
+            for log in logs
+            if len(log.topics) == 4
+        ]
 
     async def find_disproofs(self, first: int, last: int) -> list[Disproof]:
         """The proofs mined in a range, oldest first, from the first endpoint that has any."""
@@ -88,10 +102,14 @@ class History:
             raise failures[0]
         return []
 
-    async def chunk_places(
+    async def chunk_locations(
         self, node: Node, roots: Collection[bytes], update: TransactionLocation
     ) -> AsyncIterator[dict[bytes, TransactionLocation]]:
-        """Publications of these chunks, a page at a time, over the 24 hours before an update."""
+        """Publications of these chunks, a page at a time, over the 24 hours before an update.
+
+        The search passes the contract's first block if it must, since a user may have taken that
+        of an update for it.
+        """
 
         async def timestamp(number: int) -> int:
             return (
@@ -100,26 +118,32 @@ class History:
 
         topics = [[abi.CHUNK_PUBLISHED]]
         if len(roots) <= _MOST_TOPICS:
-            topics.append(list(roots))
+            topics.append(sorted(roots))
         oldest = None
-        async for first, logs in self._pages(node, topics, 0, update.block_number):
-            yield {log.topics[1]: log.place for log in reversed(logs) if len(log.topics) == 2}
-            if oldest is None:
-                oldest = await timestamp(update.block_number) - CHUNK_LIFETIME_SECONDS
-            if await timestamp(first) < oldest:
-                return
+        bound = min(self.contract.first_block, update.block_number)
+        for first, last in ((bound, update.block_number), (0, bound - 1)):
+            async for start, logs in self._pages_between(node, topics, first, last):
+                yield {log.topics[1]: log.place for log in reversed(logs) if len(log.topics) == 2}
+                if oldest is None:
+                    oldest = await timestamp(update.block_number) - CHUNK_LIFETIME_SECONDS
+                if await timestamp(start) < oldest:
+                    return
 
-    async def _pages(
+    def _pages(
+        self, node: Node, topics: Topics, first: int, last: int
+    ) -> AsyncIterator[tuple[int, list[Log]]]:
+        return self._pages_between(node, topics, max(first, self.contract.first_block), last)
+
+    async def _pages_between(
         self, node: Node, topics: Topics, first: int, last: int
     ) -> AsyncIterator[tuple[int, list[Log]]]:
         """Each page's first block and its logs, newest first, in ranges that the node accepts."""
-        first = max(first, self.contract.first_block)
         good_pages = 0
         while last >= first:
             start = max(first, last - node.log_span_blocks + 1)
             try:
                 logs = await self._page(node, topics, start, last)
-            except (RateLimited, NodeBehind):
+            except (RateLimited, NodeBehind, NoSuchMethod):
                 raise
             except ChainError as error:
                 # A cap may be worded in a way that we do not know, or show only as a time-out.

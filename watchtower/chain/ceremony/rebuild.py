@@ -12,7 +12,16 @@ from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.records import Block, TransactionLocation, to_hex
 from watchtower.chain.rpc.beacon import Beacons
-from watchtower.chain.rpc.errors import ChainError, CouldNotRebuild
+from watchtower.chain.rpc.errors import (
+    BlobsExpired,
+    BlobsMissing,
+    ChainError,
+    CouldNotRebuild,
+    NoCustody,
+    Pruned,
+    RateLimited,
+    Unreachable,
+)
 from watchtower.chain.rpc.node import Node
 from watchtower.curve.definition import G1
 from watchtower.curve.interface import Backend
@@ -29,11 +38,13 @@ class _Mined:
 
     call: abi.UpdateCall
     blob_hashes: tuple[bytes, ...]
-    place: TransactionLocation
+    location: TransactionLocation
 
 
 @dataclass(frozen=True, slots=True)
 class Rebuilder:
+    """The reader of one ceremony's strings, from the chain and else from copies."""
+
     history: History
     backend: Backend
     beacons: Beacons = field(default_factory=lambda: Beacons([]))
@@ -51,21 +62,21 @@ class Rebuilder:
     def as_told_by(self, nodes: Iterable[Node]) -> Self:
         return replace(self, history=History(self.contract.as_told_by(nodes)))
 
-    async def string(self, live: LiveRound, place: TransactionLocation | None) -> String:
-        """From the update that was mined at `place`, or else from somebody's copy."""
+    async def string(self, live: LiveRound, location: TransactionLocation | None) -> String:
+        """From the update that was mined at `location`, or else from somebody's copy."""
         try:
-            if place is None:
+            if location is None:
                 raise CouldNotRebuild(NO_LOG)
-            mined = await self._update_at(live, place)
+            mined = await self._update_at(live, location)
         except ChainError as error:
             return await self._copy(live, error)
         return await self._string_of(live, mined)
 
     async def update_call(
-        self, live: LiveRound, place: TransactionLocation, vk_pre: G1 | None = None
+        self, live: LiveRound, location: TransactionLocation, vk_pre: G1 | None = None
     ) -> abi.UpdateCall:
         """The commitment covers the string alone. With `vk_pre`, the signatures are checked too."""
-        return (await self._update_at(live, place, vk_pre)).call
+        return (await self._update_at(live, location, vk_pre)).call
 
     async def each(
         self, rounds: Sequence[LiveRound], at: Block
@@ -100,21 +111,21 @@ class Rebuilder:
         self, rounds: Sequence[LiveRound], at: Block
     ) -> AsyncIterator[tuple[LiveRound, _Mined | ChainError]]:
         """Each round's update, whose signatures are the ones that led to its key."""
-        places = await self.history.find_updates(rounds, 0, at.number) if rounds else {}
+        locations = await self.history.find_updates(rounds, 0, at.number) if rounds else {}
         keys = {live.number: live.vk for live in rounds}
         for live in rounds:
             found: _Mined | ChainError = CouldNotRebuild(NO_LOG)
-            async for place in self._places(live, places.get(live), at):
+            async for location in self._locations(live, locations.get(live), at):
                 try:
                     before = live.number - 1
                     vk_pre = keys.get(before) or (await self.contract.round(before, at)).vk
-                    found = await self._update_at(live, place, vk_pre)
+                    found = await self._update_at(live, location, vk_pre)
                     break
                 except ChainError as error:
                     found = error
             yield live, found
 
-    async def _places(
+    async def _locations(
         self, live: LiveRound, first: TransactionLocation | None, at: Block
     ) -> AsyncIterator[TransactionLocation]:
         """A log may point to the wrong transaction, so each endpoint's gets its turn."""
@@ -124,28 +135,28 @@ class Rebuilder:
         if len(nodes := self.contract.endpoints.ranked()) > 1:
             for node in nodes:
                 try:
-                    places = await self.as_told_by([node]).history.find_updates(
+                    locations = await self.as_told_by([node]).history.find_updates(
                         [live], 0, at.number
                     )
                 except ChainError:
                     continue
-                if places.get(live, first) != first:
-                    yield places[live]
+                if locations.get(live, first) != first:
+                    yield locations[live]
 
     async def _update_at(
-        self, live: LiveRound, place: TransactionLocation, vk_pre: G1 | None = None
+        self, live: LiveRound, location: TransactionLocation, vk_pre: G1 | None = None
     ) -> _Mined:
         contract, backend = self.contract, self.backend
 
         async def fetch(node: Node) -> _Mined:
-            transaction = await self.chunks.transaction(node, place)
+            transaction = await self.chunks.transaction(node, location)
             call = contract.kind.decode_update(transaction.calldata, contract.shape)
             commitment = call.commitment(backend, contract.shape.carrier, transaction.blob_hashes)
             if commitment != live.commitment:
                 raise node.bad_answer("sent calldata that does not match the commitment")
             if vk_pre and not self._leads_to(vk_pre, call, live):
                 raise node.bad_answer("sent signatures that do not match the round's key")
-            return _Mined(call, transaction.blob_hashes, place)
+            return _Mined(call, transaction.blob_hashes, location)
 
         return await contract.endpoints.ask(fetch)
 
@@ -159,11 +170,12 @@ class Rebuilder:
     async def _string_of(self, live: LiveRound, mined: _Mined) -> String:
         roots = split(mined.call.chunk_roots, abi.WORD_BYTES)
         try:
-            head = await self.chunks.unload(mined.call.head, mined.blob_hashes, mined.place)
-            later = await self.chunks.gather(set(roots), mined.place)
+            head = await self.chunks.unload(mined.call.head, mined.blob_hashes, mined.location)
+            later = await self.chunks.gather(set(roots), mined.location)
         except ChainError as error:
             return await self._copy(live, error)
         self.cache.clear(roots)
+        self.cache.clear_blobs(mined.blob_hashes)
         joined = b"".join([head, *(later[root] for root in roots)])
         return self.contract.shape.assemble(joined, mined.call.g2)
 
@@ -174,9 +186,27 @@ class Rebuilder:
                 return await self.copies.find(self.backend, self.contract.shape, live)
             except CouldNotRebuild as error:
                 cause += f"; {error}"
-        if self.contract.shape.blobs_per_chunk:
-            cause += (
-                f". If its blobs have expired, supply an export of the string with the commitment "
-                f"{to_hex(live.commitment)}, or a watchtower that kept it, as `strings`"
-            )
-        raise CouldNotRebuild(cause)
+        remedy = _remedy(failure, live)
+        raise CouldNotRebuild(f"{cause}. {remedy}" if remedy else cause)
+
+
+def _remedy(failure: ChainError, live: LiveRound) -> str | None:
+    """What would bring the string, where the failure does not say so itself."""
+    copy = (
+        f"supply an export of the string with the commitment {to_hex(live.commitment)}, "
+        "or a watchtower that kept it, as `strings`"
+    )
+    if isinstance(failure, Pruned):
+        return f"Add an endpoint that keeps older history, or {copy}"
+    if not isinstance(failure, BlobsMissing):
+        return None
+    if isinstance(failure, BlobsExpired):
+        return f"Its blobs have expired, so add a beacon endpoint that archives them, or {copy}"
+    if any(isinstance(cause, Unreachable | RateLimited) for cause in failure.causes):
+        return "Restore that beacon endpoint, or add another"
+    if any(isinstance(cause, NoCustody) for cause in failure.causes):
+        return f"That brings no earlier blob back, so also add another beacon endpoint, or {copy}"
+    return (
+        "Its blobs are recent, so a beacon node that is in sync and keeps blobs has them. "
+        f"Add one, or {copy}"
+    )

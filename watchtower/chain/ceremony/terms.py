@@ -11,6 +11,8 @@ _DAY: Final = 24 * 60 * _MINUTE
 
 @dataclass(frozen=True, slots=True)
 class Terms:
+    """A bonded ceremony's bond, challenge period and slot length."""
+
     bond_wei: int = 10**17
     challenge_period_seconds: int = 7 * _DAY
     slot_seconds: int = 0

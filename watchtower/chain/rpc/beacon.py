@@ -51,8 +51,8 @@ _MALFORMED: Final = (ValueError, TypeError, LookupError, AttributeError, Overflo
 _LEAST_CUSTODY_GROUPS: Final = 64
 _CUSTODY_WORDS: Final = re.compile("custod|(insufficient|enough) (data )?columns", re.IGNORECASE)
 _CUSTODY_REMEDY: Final = (
-    "start it with --semi-supernode (Lighthouse, Prysm), --semiSupernode (Lodestar) "
-    "or --p2p-subscribe-all-custody-subnets-enabled (Teku), or as a supernode"
+    "start it with --semi-supernode (Lighthouse, Prysm), --semiSupernode (Lodestar), "
+    "--light-supernode (Nimbus) or --p2p-subscribe-all-custody-subnets-enabled (Teku)"
 )
 _INSPECT_SECONDS: Final = 600
 _REINSPECT_SECONDS: Final = 30
@@ -81,6 +81,8 @@ class Beacon(Endpoint):
         super().__init__(url, HTTP_SCHEMES, name, timeout_seconds)
         self._session = session
         self._clock: SlotClock | None = None
+        self.chain_id: int | None = None
+        """Known once its clock is, if it says."""
         self._extra_seconds = 0.0
         """Added to the time-out for blobs, which a node may first have to rebuild from columns."""
         self._fault: ChainError | None = None
@@ -112,6 +114,7 @@ class Beacon(Endpoint):
                 length = int(spec.get("SLOT_DURATION_MS") or 1000 * int(spec["SECONDS_PER_SLOT"]))
                 if length <= 0:
                     raise ValueError
+                self.chain_id = int(spec.get("DEPOSIT_CHAIN_ID", 0)) or None
             self._clock = SlotClock(genesis_time, length)
         return self._clock
 
@@ -270,7 +273,7 @@ class Beacons(Failover[Beacon]):
                 raise
 
         if not self.nodes:
-            raise ChainError("no beacon endpoint is configured")
+            raise BlobsMissing([ChainError("no beacon endpoint is configured")])
         try:
             await self.ask(fetch, sweeps=len(_WAYS))
         except ChainError:

@@ -24,8 +24,8 @@ def block(raw: Any) -> Block:
     base_fee = raw.get("baseFeePerGas")
     return Block(
         quantity(raw["number"]),
-        _hash(raw["hash"]),
-        _hash(raw["parentHash"]),
+        word(raw["hash"]),
+        word(raw["parentHash"]),
         quantity(raw["timestamp"]),
         None if base_fee is None else wei(int(base_fee, 16)),
     )
@@ -36,7 +36,7 @@ def log(raw: Any) -> Log:
     return Log(
         _location(raw),
         _address(raw["address"].lower()),
-        tuple(map(_hash, raw["topics"][:4])),
+        tuple(map(word, raw["topics"][:4])),
         (quantity(timestamp) or None) if isinstance(timestamp, str) else None,
     )
 
@@ -50,7 +50,7 @@ def announced_log(params: Any) -> Log | None:
 
 def transaction(raw: Any) -> Transaction:
     blob_hashes = raw.get("blobVersionedHashes") or []
-    return Transaction(data(raw["input"]), tuple(map(_hash, blob_hashes)))
+    return Transaction(data(raw["input"]), tuple(map(word, blob_hashes)))
 
 
 def receipt(raw: Any) -> Receipt:
@@ -90,9 +90,9 @@ def wei(value: object) -> int:
 def _location(raw: Any) -> TransactionLocation:
     return TransactionLocation(
         quantity(raw["blockNumber"]),
-        _hash(raw["blockHash"]),
+        word(raw["blockHash"]),
         quantity(raw["transactionIndex"]),
-        _hash(raw["transactionHash"]),
+        word(raw["transactionHash"]),
     )
 
 
@@ -100,7 +100,7 @@ def data(text: str) -> bytes:
     return bytes.fromhex(text.removeprefix("0x"))
 
 
-def _hash(text: str) -> bytes:
+def word(text: str) -> bytes:
     if len(value := data(text)) != 32:
         raise ValueError
     return value

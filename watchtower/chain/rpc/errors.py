@@ -52,6 +52,10 @@ class NodeBehind(NodeRefused):
     """The node has yet to reach, or to index, what it was asked about."""
 
 
+class NoSuchMethod(NodeRefused):
+    """The node, or the provider's plan, does not offer the method."""
+
+
 class NoFinality(NodeRefused):
     """The node knows of no finalized block, as geth at its first start and after a crash."""
 
@@ -130,6 +134,10 @@ class BlobsMissing(ChainError):
         self.causes = tuple(causes)
 
 
+class BlobsExpired(BlobsMissing):
+    """The missing blobs are older than any beacon node must keep them."""
+
+
 class CouldNotRebuild(ChainError):
     """No endpoint gave bytes that match a round's commitment."""
 
@@ -142,6 +150,7 @@ _MEANINGS: Final[tuple[tuple[type[ChainError], str], ...]] = (
         RateLimited,
         r"rate exceeded|rate.?limit|too many requests|requests per|compute units|request limit",
     ),
+    (NoSuchMethod, r"method .{0,40}(not (found|available|supported|allowed)|does not exist)"),
     (NoFinality, r"(finalized|safe) (block|header) not found"),
     (Pruned, r"pruned|history (is )?(unavailable|not available)"),
     (
@@ -185,6 +194,7 @@ _BY_CODE: Final[dict[int, type[ChainError]]] = {
     429: RateLimited,
     4444: Pruned,
     -32012: RateLimited,
+    -32601: NoSuchMethod,
     -32614: RangeTooWide,
 }
 _JUDGED_METHODS: Final = ("eth_call", "eth_estimateGas", "eth_sendRawTransaction")

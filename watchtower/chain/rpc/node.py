@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, Final, Literal
+from typing import Any, Final, Literal, cast
 
 import aiohttp
 from eth_typing import ChecksumAddress
 from web3 import AsyncWeb3
 from web3.exceptions import BlockNotFound, TransactionNotFound, Web3Exception
 from web3.providers.async_base import AsyncBaseProvider
-from web3.types import RPCEndpoint, RPCResponse
+from web3.types import BlockIdentifier, RPCEndpoint, RPCResponse
 
 from watchtower.chain.records import (
     Block,
@@ -135,9 +135,15 @@ class Node(Endpoint):
             call = {"to": to, "data": to_hex(data)}
             return decode.data(await self.request("eth_call", [call, _pinned(at)]))
 
-    async def code(self, address: ChecksumAddress, block_number: int) -> bytes:
+    async def code(self, address: ChecksumAddress, at: int | Block) -> bytes:
         with self._reading("code"):
-            return bytes(await self._eth.get_code(address, block_number))
+            moment = at if isinstance(at, int) else cast("BlockIdentifier", _pinned(at))
+            return bytes(await self._eth.get_code(address, moment))
+
+    async def storage(self, address: ChecksumAddress, slot: int, at: Block) -> bytes:
+        with self._reading("storage"):
+            where = [address, to_hex(slot.to_bytes(32)), _pinned(at)]
+            return decode.word(await self.request("eth_getStorageAt", where))
 
     async def logs(
         self, address: ChecksumAddress, topics: Topics, first: int, last: int
@@ -159,10 +165,10 @@ class Node(Endpoint):
                 if log.address == address and first <= log.place.block_number <= last
             ]
 
-    async def transaction(self, place: TransactionLocation) -> Transaction:
+    async def transaction(self, location: TransactionLocation) -> Transaction:
         """By block hash and index, which works after the node has dropped its index of hashes."""
-        with self._reading(f"transaction {to_hex(place.transaction)}"):
-            where = [to_hex(place.block_hash), hex(place.index)]
+        with self._reading(f"transaction {to_hex(location.transaction)}"):
+            where = [to_hex(location.block_hash), hex(location.index)]
             if (raw := await self.request("eth_getTransactionByBlockHashAndIndex", where)) is None:
                 raise TransactionNotFound(where[0])
             return decode.transaction(raw)
@@ -244,5 +250,5 @@ class _Provider(AsyncBaseProvider):
 
 
 def _pinned(block: Block) -> dict[str, str]:
-    """EIP-1898."""
+    """EIP-1898, which web3 passes on but has no type for."""
     return {"blockHash": to_hex(block.hash)}

@@ -14,7 +14,10 @@ _UNLIMITED_PER_SECOND: Final = 1000
 
 
 class Pace:
-    """Unlimited until a refusal. Then each refusal cuts the rate, and each answer raises it."""
+    """The rate at which one endpoint is asked.
+
+    It is unlimited until a refusal. Then each refusal cuts it, and each answer raises it.
+    """
 
     def __init__(self) -> None:
         self.per_second: float | None = None
