@@ -30,6 +30,9 @@ class Proxy:
         self.muted = False
         """Whether notifications are swallowed."""
         self.subscriptions = 0
+        self.limit_bytes = float("inf")
+        """A larger request gets HTTP 413, or has its websocket closed."""
+        self.oversized = 0
         self._sockets = set()
 
     def start(self, stack, background):
@@ -116,7 +119,13 @@ class Proxy:
             reply = await forward()
         return {"jsonrpc": "2.0", "id": message["id"]} | reply if isinstance(reply, dict) else reply
 
+    def _is_oversized(self, message):
+        self.oversized += (over := len(message) > self.limit_bytes)
+        return over
+
     async def _over_http(self, request):
+        if self._is_oversized(await request.read()):
+            return web.Response(status=413)
         try:
             reply = await self._answer(await request.json())
         except ConnectionError:
@@ -129,6 +138,9 @@ class Proxy:
         await socket.prepare(request)
         self._sockets.add(socket)
         async for frame in socket:
+            if self._is_oversized(frame.data):
+                await socket.close(code=aiohttp.WSCloseCode.MESSAGE_TOO_BIG)
+                break
             message = json.loads(frame.data)
             serve = self._subscribe if message["method"] == "eth_subscribe" else self._reply
             tasks.add(task := asyncio.create_task(serve(socket, message)))

@@ -12,7 +12,7 @@ from watchtower.chain.records import (
     Rollup,
     parse_address,
 )
-from watchtower.chain.rpc.endpoints import Endpoints
+from watchtower.chain.rpc.endpoints import DEFAULT_TIMEOUT_SECONDS, Endpoints
 from watchtower.chain.rpc.node import Node
 from watchtower.chain.sending import posting
 from watchtower.chain.sending.fees import ETHER
@@ -35,10 +35,19 @@ _SYSTEM_CONTRACTS: Final = {
 """ArbSys and L1Block, by which a rollup is known when its id is not."""
 
 
-async def deploy(rpc: list[str], design: Design, wallet: Wallet, as_json: bool) -> None:
+async def deploy(
+    rpc: list[str],
+    design: Design,
+    wallet: Wallet,
+    as_json: bool,
+    timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS,
+) -> None:
     shape, terms = _read(design)
     _check_fit(shape, terms)
-    async with open_wallet(wallet) as signing, connect(*rpc) as endpoints:
+    async with (
+        open_wallet(wallet) as signing,
+        connect(*rpc, timeout_seconds=timeout_seconds) as endpoints,
+    ):
         if rollup := await _rollup_of(endpoints):
             _check_rollup(rollup, shape, terms)
         try:

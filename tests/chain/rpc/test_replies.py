@@ -34,6 +34,10 @@ REPLIES = {
         (-32000, "block 0x12ab not found"),
         (-39001, "Unknown block"),
     ],
+    errors.NoSuchMethod: [
+        (-32601, "the method eth_getLogs does not exist/is not available"),
+        (-32600, "Method eth_sendRawTransaction is not allowed"),
+    ],
     errors.NoFinality: [(-32000, "finalized block not found")],
     errors.QuotaSpent: [
         (-32005, "daily request count exceeded, request rate limited"),

@@ -8,7 +8,7 @@ from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.history import History
 from watchtower.chain.records import Transaction, TransactionLocation, to_hex
 from watchtower.chain.rpc.beacon import RETENTION_SECONDS, Beacons
-from watchtower.chain.rpc.errors import BlobsExpired, BlobsMissing, ChainError, CouldNotRebuild
+from watchtower.chain.rpc.errors import BlobsExpired, BlobsMissing, CouldNotRebuild
 from watchtower.chain.rpc.node import Node
 from watchtower.curve.interface import Backend
 from watchtower.protocol.string import Shape
@@ -65,23 +65,22 @@ class Chunks:
         """The chunks that an update names, through the logs of one endpoint after another."""
         chunks = {root: chunk for root, chunk in self.cache.chunks.items() if root in roots}
         history = History(self.contract)
-        failure: ChainError | None = None
 
         async def collect(publication: tuple[bytes, TransactionLocation]) -> None:
             chunks[publication[0]] = await self.fetch(*publication)
 
-        for node in self.contract.endpoints.ranked():
-            if len(chunks) == len(roots):
-                break
-            try:
-                async for page in history.chunk_locations(node, roots - chunks.keys(), update):
-                    missing = roots - chunks.keys()
-                    fresh = [(root, location) for root, location in page.items() if root in missing]
-                    await map_concurrently(collect, fresh, _FETCHES_AT_ONCE)
-                    if len(chunks) == len(roots):
-                        break
-            except ChainError as error:
-                failure = error
+        async def look(node: Node, first: int) -> bool:
+            async for page in history.chunk_locations(node, roots - chunks.keys(), update, first):
+                missing = roots - chunks.keys()
+                fresh = [(root, location) for root, location in page.items() if root in missing]
+                await map_concurrently(collect, fresh, _FETCHES_AT_ONCE)
+                if len(chunks) == len(roots):
+                    return True
+            return False
+
+        if len(chunks) == len(roots):
+            return chunks
+        failure = await history.search(look, update.block_number)
         if missing := roots - chunks.keys():
             raise failure or CouldNotRebuild(
                 f"no endpoint has the log of chunk {to_hex(min(missing))}"

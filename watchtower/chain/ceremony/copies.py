@@ -4,6 +4,7 @@ Blobs expire, and nodes prune. A commitment authenticates its string whatever th
 """
 
 import asyncio
+import contextlib
 import io
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -19,8 +20,10 @@ from watchtower.errors import InputError
 from watchtower.formats.export import export_limit_bytes, read_string
 from watchtower.protocol.commitment import commit
 from watchtower.protocol.string import Shape, String
+from watchtower.support.delays import waiting_for
 from watchtower.support.network import describe_failure, read_bounded
 from watchtower.support.urls import public_host
+from watchtower.support.worker import Worker
 
 _DOWNLOAD: Final = aiohttp.ClientTimeout(total=600, sock_connect=10, sock_read=60)
 
@@ -42,7 +45,9 @@ class Copies:
         for source in self.sources:
             try:
                 if isinstance(source, Path):
-                    return await asyncio.to_thread(self._search, source, backend, shape, live)
+                    # A mount can hang, so it must not hold a thread that a proof may need.
+                    with contextlib.closing(Worker("copies")) as worker:
+                        return await worker.run(self._search, source, backend, shape, live)
                 return await self._download(source, backend, shape, live)
             except (InputError, CouldNotRebuild) as error:
                 name = source if isinstance(source, Path) else public_host(source)
@@ -74,10 +79,13 @@ class Copies:
         base = URL(url)
         route = (base / f"rounds/{live.number}/string").with_query(base.query)
         try:
-            async with self._session.get(route, timeout=_DOWNLOAD, allow_redirects=False) as reply:
-                if reply.status != 200:
-                    raise CouldNotRebuild(f"HTTP {reply.status}")
-                body = await read_bounded(reply, export_limit_bytes(shape))
+            with waiting_for(lambda: f"{public_host(url)} to send the string"):
+                async with self._session.get(
+                    route, timeout=_DOWNLOAD, allow_redirects=False
+                ) as reply:
+                    if reply.status != 200:
+                        raise CouldNotRebuild(f"HTTP {reply.status}")
+                    body = await read_bounded(reply, export_limit_bytes(shape))
         except (aiohttp.ClientError, OSError) as error:
             raise CouldNotRebuild(describe_failure(error)) from None
         if body is None:

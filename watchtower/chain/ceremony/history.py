@@ -5,7 +5,8 @@ goes backward from a pinned block, stops once it has it, and turns to another en
 does not. A log that a node leaves out can delay a verdict, but never change one.
 """
 
-from collections.abc import AsyncIterator, Collection
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection
 from dataclasses import dataclass
 from typing import Final
 
@@ -25,12 +26,15 @@ from watchtower.chain.rpc.errors import (
     RateLimited,
 )
 from watchtower.chain.rpc.node import Node, Topics
+from watchtower.support.waiting import backoff_seconds
 
 CHUNK_LIFETIME_SECONDS: Final = 24 * 60 * 60
 
 _WIDEST_SPAN_BLOCKS: Final = 2**22
 _PAGES_BEFORE_WIDENING: Final = 8
 _MOST_TOPICS: Final = 64
+_SECOND_LOOKS: Final = 3
+_SECOND_LOOK_BLOCKS: Final = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,18 +62,37 @@ class History:
     ) -> dict[LiveRound, TransactionLocation]:
         """Where each round was published. Those that no endpoint has a log of are left out."""
         locations: dict[LiveRound, TransactionLocation] = {}
-        failure: ChainError | None = None
-        for node in self.contract.endpoints.ranked():
-            if not (missing := [live for live in rounds if live not in locations]):
-                break
-            try:
-                async for _, found in self.updates(node, missing, first, last):
-                    locations |= {live: each.place for live, each in found.items()}
-            except ChainError as error:
-                failure = error
-        if failure and not locations:
+
+        async def look(node: Node, start: int) -> bool:
+            missing = [live for live in rounds if live not in locations]
+            async for _, found in self.updates(node, missing, max(first, start), last):
+                locations.update((live, each.place) for live, each in found.items())
+            return all(live in locations for live in missing)
+
+        if rounds and (failure := await self.search(look, last)) and not locations:
             raise failure
         return locations
+
+    async def search(
+        self, look: Callable[[Node, int], Awaitable[bool]], last: int
+    ) -> ChainError | None:
+        """Have one endpoint after another look from a block on, until one says that all is found.
+
+        Behind a balancer, a node that lags leaves the newest logs out with no error, so the newest
+        blocks get a few more looks. If the search fails, it gives the last error that it met.
+        """
+        failures: dict[Node, ChainError] = {}
+        for again in range(1 + _SECOND_LOOKS):
+            nodes = [node for node in self.contract.endpoints.ranked() if node not in failures]
+            if again and nodes:
+                await asyncio.sleep(backoff_seconds(again, first=0.1, longest=1))
+            for node in nodes:
+                try:
+                    if await look(node, max(last - _SECOND_LOOK_BLOCKS, 0) if again else 0):
+                        return None
+                except ChainError as error:
+                    failures[node] = error
+        return next(reversed(failures.values()), None)
 
     async def all_updates(
         self, node: Node, first: int, last: int
@@ -103,7 +126,7 @@ class History:
         return []
 
     async def chunk_locations(
-        self, node: Node, roots: Collection[bytes], update: TransactionLocation
+        self, node: Node, roots: Collection[bytes], update: TransactionLocation, first: int = 0
     ) -> AsyncIterator[dict[bytes, TransactionLocation]]:
         """Publications of these chunks, a page at a time, over the 24 hours before an update.
 
@@ -120,9 +143,9 @@ class History:
         if len(roots) <= _MOST_TOPICS:
             topics.append(sorted(roots))
         oldest = None
-        bound = min(self.contract.first_block, update.block_number)
-        for first, last in ((bound, update.block_number), (0, bound - 1)):
-            async for start, logs in self._pages_between(node, topics, first, last):
+        bound = max(first, min(self.contract.first_block, update.block_number))
+        for span in ((bound, update.block_number), (first, bound - 1)):
+            async for start, logs in self._pages_between(node, topics, *span):
                 yield {log.topics[1]: log.place for log in reversed(logs) if len(log.topics) == 2}
                 if oldest is None:
                     oldest = await timestamp(update.block_number) - CHUNK_LIFETIME_SECONDS

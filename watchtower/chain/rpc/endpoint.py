@@ -60,6 +60,8 @@ class Endpoint:
         self.errors: Counter[str] = Counter()
         self.failed_at: float | None = None
         """When a question last had to go on to another endpoint, by the monotonic clock."""
+        self.last_failure: ChainError | None = None
+        """Its latest failure, until it next answers."""
         self._owed_since: float | None = None
 
     @property
@@ -120,13 +122,14 @@ class Endpoint:
         return answer
 
     def _answered(self) -> None:
-        self._owed_since = None
+        self._owed_since = self.last_failure = None
         self.pace.answered()
 
     async def _disconnect(self) -> None:
         """Drop a connection that the endpoint keeps for itself."""
 
     def _note(self, error: ChainError) -> None:
+        self.last_failure = error
         for kind, name in FAILURE_KINDS.items():
             if isinstance(error, kind):
                 self.errors[name] += 1

@@ -156,6 +156,7 @@ _MEANINGS: Final[tuple[tuple[type[ChainError], str], ...]] = (
     (
         NodeBehind,
         r"beyond current head|indexing is in progress|unknown block|could not find block"
+        r"|resource not found"
         r"|(header|block)( for hash| with id)?:?( '?#?(0x)?[0-9a-f]+'?)? not found|blockoutofrange",
     ),
     (
