@@ -5,9 +5,10 @@ import time
 
 import pytest
 
+from tests.harness import lies
 from tests.harness.ceremony import TERMS, Ceremony
 from tests.harness.command import answer, at, invoke, refusal
-from tests.harness.proxy import result
+from tests.harness.proxy import error, result
 from watchtower.chain.ceremony import abi
 from watchtower.cli.anvil import OSAKA
 
@@ -120,3 +121,73 @@ def test_on_the_bonded_contract_only_rounds_that_can_be_disproved_count(devnet, 
     assert answer(*export, "--safe", "--round", 1, status=1)["out"] is None
     assert answer("disprove", *at(ceremony), "--dry-run")["fault"] is None
     assert "no longer" in refusal("disprove", *at(ceremony), "--dry-run", "--round", 1)
+
+
+def test_settlement_excuses_a_fraud_only_once_its_block_is_confirmed(devnet, out):
+    ceremony = Ceremony.deploy(devnet, n=7, terms=TERMS)
+    ceremony.publish_bad()
+    ceremony.publish()
+    devnet.mine(12)
+    ceremony.settle()
+    flags = (*at(ceremony), "--confirmations", 12)
+    export = ("export", *flags, "--out", out)
+    for _ in range(2):
+        status = answer("status", *flags, status=1)
+        assert (status["safe_through"], status["settled_through"]) == (0, 2)
+        for only_safe in (["--safe"], ["--safe", "--round", 2], ["--format", "halo2"]):
+            assert "round 1" in answer(*export, *only_safe, status=1)["message"].lower()
+        assert "as of a confirmed block" in answer(*export, "--settled", status=1)["message"]
+        assert answer(*export)["safe"] is False
+        devnet.mine(5)
+    assert "settlement of round 2 is not confirmed" in invoke("status", *flags, status=1).stdout
+    devnet.mine()
+    assert answer("status", *flags)["safe_through"] == 2
+    assert (answer(*export, "--safe")["round"], answer(*export, "--settled")["round"]) == (2, 2)
+
+
+def test_an_ill_formed_settled_round_is_not_said_to_shield_those_before_it(devnet):
+    ceremony = Ceremony.deploy(devnet, n=7, terms=TERMS)
+    ceremony.publish_bad()
+    ceremony.publish_bad()
+    ceremony.settle()
+    assert "no longer" not in invoke("status", *at(ceremony), status=1).stdout
+    assert "disproved first" in refusal("disprove", *at(ceremony), "--dry-run", "--round", 1)
+
+
+@pytest.mark.parametrize("reply", [error("finalized block not found"), result(None)])
+def test_a_node_with_no_finalized_block_calls_nothing_safe(ceremony, proxy, out, reply):
+    ceremony.publish()
+    proxy.on("eth_getBlockByNumber", lambda params: reply if params[0] == "finalized" else None)
+    flags = (*at(ceremony, proxy.url), "--confirmations", "finalized")
+    status = answer("status", *flags)
+    assert (status["well_formed_through"], status["safe_through"]) == (1, 0)
+    assert "finalized block" in status["warnings"][0]
+    assert "no round can be called safe" in refusal("export", *flags, "--safe", "--out", out)
+    assert answer("export", *flags, "--out", out)["safe"] is False
+
+
+@pytest.mark.parametrize("rounds_seen", [0, 1], ids=["before the deployment", "at round 1"])
+def test_an_endpoint_that_is_behind_hides_no_fraud_and_confirms_no_later_round(
+    ceremony, devnet, proxy, out, rounds_seen
+):
+    ceremony.publish()
+    proxy.rules.append(lies.stuck_at(devnet.height() if rounds_seen else 0))
+    ceremony.publish()
+    ceremony.publish_bad()
+    both = at(ceremony, proxy.url, devnet.url)
+    status = answer("status", *both, status=1)
+    assert (status["well_formed_through"], status["safe_through"]) == (2, rounds_seen)
+    assert "rpc1 (127.0.0.1" in status["warnings"][0]
+    exported = answer("export", *both, "--safe", "--out", out, status=1 - rounds_seen)
+    assert exported.get("round", 0) == rounds_seen
+    assert answer("disprove", *both, "--dry-run")["round"] == 3
+
+
+def test_an_endpoint_that_invents_blocks_does_not_put_the_majority_behind(
+    buried, devnet, start_proxy
+):
+    liar, honest = start_proxy(devnet), start_proxy(devnet)
+    liar.on("eth_getCode", result("0x00"))
+    liar.rules.append(lies.blocks_ahead(1000, buried.block))
+    status = answer("status", *at(buried, liar.url, honest.url, devnet.url), status=1)
+    assert (status["block"], status["warnings"]) == (devnet.height(), [])

@@ -9,9 +9,10 @@ from typing import Final
 
 import rich.progress
 
-from watchtower.chain.records import default_confirmations, parse_address, to_hex
+from watchtower.chain.records import parse_address, to_hex
 from watchtower.cli.connect import open_ceremony
-from watchtower.cli.flags import Sources, Target
+from watchtower.cli.flags import OptionalTarget, Sources, Target
+from watchtower.cli.judging import current_head, parse_finality
 from watchtower.cli.output import Exit, count, finish, note, progress_bar
 from watchtower.curve import default_backend
 from watchtower.errors import InputError
@@ -34,10 +35,17 @@ _LATER_ROUNDS: Final = {
     False: "A later round is ill-formed: do not use the last string.",
     None: "A later round could not be checked.",
 }
+_FINALIZED: Final = {
+    True: "It is finalized.",
+    False: "It is not finalized yet.",
+    None: "No endpoint could tell whether it is finalized.",
+}
 _PR_SET_DUMPABLE: Final = 4
 
 
 class _Terminal:
+    """Shows a contributor its position in the queue, and then the progress of its turn."""
+
     def __init__(self, bar: rich.progress.Progress) -> None:
         self._bar = bar
         self._task = bar.add_task("Waiting for a turn", total=None)
@@ -62,15 +70,12 @@ def _ceremony(basis: Basis) -> str:
     return f"{parse_address(basis.address.hex())} on chain {basis.chain_id}"
 
 
-def _describe_depth(inclusion: Inclusion, chain_id: int) -> str:
-    if inclusion.confirmations is None:
-        return "No endpoint could tell how deep in the chain that round is."
-    depth = f"That round has {count(inclusion.confirmations, 'confirmation')}"
-    if inclusion.settled:
-        return f"{depth}, and has settled."
-    if inclusion.confirmations < (enough := default_confirmations(chain_id)):
-        return f"{depth}, so a reorg may yet remove it: check again once it has {enough}."
-    return f"{depth}."
+def _describe_depth(inclusion: Inclusion) -> str:
+    depth = "No endpoint could tell how deep in the chain that round is."
+    if inclusion.confirmations is not None:
+        settled = ", and has settled" * bool(inclusion.settled)
+        depth = f"That round has {count(inclusion.confirmations, 'confirmation')}{settled}."
+    return f"{depth} {_FINALIZED[inclusion.finalized]}"
 
 
 def _forbid_core_dumps() -> None:
@@ -98,26 +103,32 @@ async def contribute(url: str, path: Path, address: str | None, as_json: bool) -
 
 async def check_inclusion(
     path: Path,
-    rpc: list[str] | None,
+    target: OptionalTarget,
     sources: Sources,
     transcript: Path | None,
-    address: str | None,
+    confirmations: str | None,
     as_json: bool,
 ) -> None:
-    receipt = Receipt.read(path)
-    if _address_bytes(address) not in (None, receipt.basis.address):
+    receipt, finality = Receipt.read(path), parse_finality(confirmations)
+    if _address_bytes(target.address) not in (None, receipt.basis.address):
         raise InputError(f"the receipt is for another ceremony: {_ceremony(receipt.basis)}")
     if transcript:
         audited = read_transcript(transcript)
         inclusion = await check_on_transcript(
             default_backend(receipt.curve), audited, receipt, path
         )
-        sequel = f"The transcript's final string, of round {len(audited.steps)}, holds it."
-    elif rpc:
-        async with open_ceremony(Target(rpc, receipt.basis.address.hex()), sources) as rebuilder:
-            inclusion = await check_on_chain(rebuilder, receipt, path)
-        depth = _describe_depth(inclusion, receipt.basis.chain_id)
-        sequel = f"{depth}\n{_LATER_ROUNDS[inclusion.later_rounds_well_formed]}"
+        holds = f"The transcript's final string, of round {len(audited.steps)}, holds it."
+        sequel = [holds] * (inclusion.outcome is Outcome.INCLUDED)
+    elif target.rpc:
+        ceremony = Target(target.rpc, receipt.basis.address.hex(), target.timeout_seconds)
+        async with open_ceremony(ceremony, sources) as rebuilder:
+            head, _ = await current_head(rebuilder.contract)
+            inclusion = await check_on_chain(rebuilder, receipt, path, finality, head)
+        sequel = []
+        if inclusion.round and inclusion.outcome in (Outcome.INCLUDED, Outcome.PENDING):
+            sequel.append(_describe_depth(inclusion))
+        if inclusion.outcome is Outcome.INCLUDED:
+            sequel.append(_LATER_ROUNDS[inclusion.later_rounds_well_formed])
     else:
         raise InputError("give --rpc URL, or --transcript FILE")
 
@@ -132,9 +143,10 @@ async def check_inclusion(
             "later_rounds_well_formed": inclusion.later_rounds_well_formed,
             "confirmations": inclusion.confirmations,
             "settled": inclusion.settled,
+            "finalized": inclusion.finalized,
         },
         f"{heading}: {inclusion.message}.",
-        *([sequel] if status is Exit.GOOD else []),
+        *sequel,
         f"The ceremony is {_ceremony(receipt.basis)}.",
         status=status,
     )

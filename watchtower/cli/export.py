@@ -4,16 +4,23 @@ import contextlib
 from collections.abc import AsyncGenerator
 from typing import NoReturn
 
-from watchtower.chain.ceremony.checks import CheckedUpdate
+from watchtower.chain.ceremony.checks import CheckedUpdate, Confirmed
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.rounds import LiveRound
+from watchtower.chain.ceremony.rounds import LiveRound, Span
 from watchtower.chain.ceremony.verdicts import RoundCheck, why_unsafe
 from watchtower.chain.records import Block
-from watchtower.chain.rpc.errors import CouldNotRebuild
+from watchtower.chain.rpc.errors import ChainError, CouldNotRebuild
 from watchtower.cli.connect import open_ceremony
 from watchtower.cli.files import write_string
 from watchtower.cli.flags import Choice, Output, Sources, Target
-from watchtower.cli.judging import current_head, judge, live_round, parse_finality
+from watchtower.cli.judging import (
+    current_head,
+    judge,
+    live_round,
+    parse_finality,
+    read_confirmed,
+    why_nothing_is_safe,
+)
 from watchtower.cli.output import Exit, finish, warn
 from watchtower.curve.definition import G2
 from watchtower.errors import InputError
@@ -44,14 +51,16 @@ async def export(
         if choice.settled and not contract.terms:
             raise InputError("rounds settle only on the bonded contract, and this one is plain")
         head, _ = await current_head(contract)
-        span, asked = await contract.span(head), await live_round(contract, choice.number, head)
-        if choice.settled and asked.number > span.settled:
-            if choice.number or not span.settled:
-                _refuse(f"Round {choice.number or 1} has not settled", as_json)
-            asked = await contract.round(span.settled, head)
-        # A round that is past proof stands or falls by itself.
-        rounds = [*await contract.rounds(range(span.first, asked.number), head), asked]
-        found, unsafe = await _walk(judge(rebuilder, rounds, head, finality), only_safe)
+        span, confirmed = await contract.span(head), await read_confirmed(contract, head, finality)
+        asked = await live_round(contract, choice.number, head)
+        _require_confirmed_block(confirmed, only_safe)
+        if choice.settled and asked.number > min(span.settled, confirmed.span.settled):
+            number = _last_settled(choice.number, span, confirmed.span, as_json)
+            asked = await contract.round(number, head)
+        # A round that is older than these has settled, and stands or falls by itself.
+        first = confirmed.rounds_that_matter(span).start
+        rounds = [*await contract.rounds(range(first, asked.number), head), asked]
+        found, unsafe = await _walk(judge(rebuilder, rounds, head, confirmed), only_safe)
         if unsafe and only_safe and (choice.number or not found):
             if unsafe.failure:
                 raise CouldNotRebuild(_why_unsafe(unsafe, unsafe))
@@ -75,6 +84,23 @@ async def export(
         *lines,
         *["The file holds the transcript too."] * transcript,
     )
+
+
+def _require_confirmed_block(confirmed: Confirmed, only_safe: bool) -> None:
+    if unknown := why_nothing_is_safe(confirmed):
+        if only_safe:
+            raise ChainError(unknown)
+        warn(unknown)
+
+
+def _last_settled(asked: int | None, span: Span, confirmed: Span, as_json: bool) -> int:
+    """The round to take in place of one that has not settled, unless the user named that one."""
+    last = min(span.settled, confirmed.settled)
+    if asked or not last:
+        number = asked or 1
+        as_of = " as of a confirmed block" * (number <= span.settled)
+        _refuse(f"Round {number} has not settled{as_of}", as_json)
+    return last
 
 
 async def _walk(

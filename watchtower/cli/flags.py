@@ -68,7 +68,7 @@ Confirmations = Annotated[
     Option(
         metavar="N|finalized",
         help="How deep a round must be, to be safe.",
-        show_default="12; on a dev chain 1",
+        show_default="12; on a dev chain 1; on a rollup finalized",
     ),
 ]
 

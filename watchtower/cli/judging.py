@@ -3,11 +3,11 @@
 import dataclasses
 from collections.abc import AsyncGenerator, Sequence
 
-from watchtower.chain.ceremony.checks import CheckedUpdate, check_rounds, last_confirmed
+from watchtower.chain.ceremony.checks import CheckedUpdate, Confirmed, check_rounds
 from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.ceremony.rounds import LiveRound
-from watchtower.chain.records import Block, Finality, default_confirmations
+from watchtower.chain.records import Block, Finality, default_finality
 from watchtower.cli.connect import doubts_about
 from watchtower.cli.output import progress_bar, warn
 from watchtower.errors import InputError
@@ -42,13 +42,22 @@ async def live_round(contract: Contract, number: int | None, at: Block) -> LiveR
     return await contract.round(number or count, at)
 
 
+async def read_confirmed(contract: Contract, head: Block, finality: Finality | None) -> Confirmed:
+    """By the chain's usual finality, unless the user gave one."""
+    finality = finality or default_finality(contract.endpoints.chain_id)
+    return await Confirmed.read(contract, head, finality)
+
+
+def why_nothing_is_safe(confirmed: Confirmed) -> str | None:
+    if confirmed.unknown is None:
+        return None
+    return f"no round can be called safe, as no block is known to be confirmed: {confirmed.unknown}"
+
+
 async def judge(
-    rebuilder: Rebuilder, rounds: Sequence[LiveRound], head: Block, finality: Finality | None
+    rebuilder: Rebuilder, rounds: Sequence[LiveRound], head: Block, confirmed: Confirmed
 ) -> AsyncGenerator[CheckedUpdate, None]:
     """In order, each with its string."""
-    contract = rebuilder.contract
-    finality = finality or default_confirmations(contract.endpoints.chain_id)
-    confirmed = await last_confirmed(contract, rounds, head, finality)
     with progress_bar() as bar:
         task = bar.add_task("Checking", total=len(rounds))
         async for check in check_rounds(rebuilder, rounds, head, confirmed):

@@ -87,7 +87,8 @@ async def _find_fraud(rebuilder: Rebuilder, number: int | None) -> CheckedUpdate
     span = await contract.span(head)
     if number and number < span.first:
         raise InputError(
-            f"round {number} can no longer be disproved: round {number + 1} has settled"
+            f"round {number} can no longer be disproved, since round {number + 1} has settled, "
+            "unless that one is ill-formed and is disproved first"
         )
     rounds = (
         [await live_round(contract, number, head)] if number else await contract.live_rounds(head)

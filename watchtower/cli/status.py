@@ -1,15 +1,30 @@
 """`status`"""
 
 import dataclasses
+from collections.abc import Iterator, Sequence
 
-from watchtower.chain.ceremony.verdicts import RoundCheck, earliest_fraud, last_safe, sound_prefix
+from watchtower.chain.ceremony.rounds import Span
+from watchtower.chain.ceremony.verdicts import (
+    RoundCheck,
+    RoundStatus,
+    earliest_fraud,
+    last_safe,
+    sound_prefix,
+)
 from watchtower.chain.records import to_hex
 from watchtower.cli.connect import open_ceremony
 from watchtower.cli.describe import describe_ceremony
 from watchtower.cli.files import describe_fault
 from watchtower.cli.flags import Sources, Target
-from watchtower.cli.judging import current_head, judge, parse_finality, without_string
-from watchtower.cli.output import Exit, count, finish
+from watchtower.cli.judging import (
+    current_head,
+    judge,
+    parse_finality,
+    read_confirmed,
+    why_nothing_is_safe,
+    without_string,
+)
+from watchtower.cli.output import Exit, count, finish, warn
 
 
 async def status(
@@ -20,15 +35,16 @@ async def status(
         contract = rebuilder.contract
         head, warnings = await current_head(contract)
         span = await contract.span(head)
-        rounds = await contract.rounds(span.numbers, head)
-        checks = [without_string(each) async for each in judge(rebuilder, rounds, head, finality)]
+        confirmed = await read_confirmed(contract, head, finality)
+        if unknown := why_nothing_is_safe(confirmed):
+            warn(unknown)
+            warnings.append(unknown)
+        rounds = await contract.rounds(confirmed.rounds_that_matter(span), head)
+        checks = [without_string(each) async for each in judge(rebuilder, rounds, head, confirmed)]
 
-    checks = [
-        dataclasses.replace(each, settlement_confirmed=each.number <= span.settled)
-        for each in checks
-    ]
     sound = max((each.number for each in sound_prefix(checks)), default=0)
     safe = last.number if (last := last_safe(checks)) else 0
+    first = checks[0].number if checks else 1
     members, lines = describe_ceremony(contract.shape, contract.terms)
     exit_status = Exit.GOOD if sound == span.count else Exit.COULD_NOT_TELL
     finish(
@@ -59,13 +75,29 @@ async def status(
         },
         f"{contract.address} on chain {contract.endpoints.chain_id}, at block {head.number}",
         *lines,
-        f"It has {count(span.count, 'live round')}."
-        + f" Those before round {span.first} can no longer be disproved." * (span.first > 1),
+        f"It has {count(span.count, 'live round')}.",
+        *_about_earlier_rounds(checks, span),
         *(_row(each, safe, span.settled) for each in checks),
         f"Well-formed through round {sound}." if sound else "No round can be used yet.",
-        *[f"Round {max(safe + 1, span.first)} is not safe until it is confirmed."] * (safe < sound),
+        *[f"Round {max(safe + 1, first)} is not safe until it is confirmed."] * (safe < sound),
         status=Exit.NEGATIVE if earliest_fraud(checks) else exit_status,
     )
+
+
+def _about_earlier_rounds(checks: Sequence[RoundCheck], span: Span) -> Iterator[str]:
+    if checks and (first := checks[0]).number > 1:
+        if first.status is RoundStatus.WELL_FORMED and first.settlement_confirmed:
+            yield f"Those before round {first.number} can no longer be disproved."
+        else:
+            yield (
+                f"Those before round {first.number} are not checked: "
+                "they cannot be disproved for as long as it is live and settled."
+            )
+    if checks and checks[0].number < span.first:
+        yield (
+            f"The settlement of round {span.first} is not confirmed, "
+            "so a reorg could open those before it to proofs again."
+        )
 
 
 def _row(check: RoundCheck, safe: int, settled: int) -> str:

@@ -21,6 +21,7 @@ from watchtower.operator.messages import (
     Waiting,
 )
 from watchtower.support.codec import Malformed
+from watchtower.support.delays import waiting_for
 from watchtower.support.network import describe_failure, open_session, read_bounded
 from watchtower.support.redact import foreign
 from watchtower.support.urls import HTTP_SCHEMES, checked_url, public_host
@@ -29,6 +30,8 @@ from watchtower.support.waiting import backoff_seconds
 _M = TypeVar("_M", bound=Message)
 _TIMEOUT: Final = aiohttp.ClientTimeout(total=900, sock_connect=10, sock_read=120)
 _TRIES_WHEN_BUSY: Final = 60
+_LONGEST_POLL_SECONDS: Final = 6
+"""An operator may hold a request for a turn for five seconds."""
 
 
 class OperatorFailed(WatchtowerError):
@@ -44,6 +47,8 @@ class OperatorRefused(OperatorFailed):
 
 
 class Client:
+    """A contributor's connection to an operator."""
+
     def __init__(self, session: aiohttp.ClientSession, url: str) -> None:
         self.url = url
         self._session = session
@@ -69,10 +74,12 @@ class Client:
         self, method: str, route: str, ticket: str | None = None, body: bytes | None = None
     ) -> tuple[int, bytes]:
         for tries in range(1, _TRIES_WHEN_BUSY + 1):
-            status, reply = await self._exchange(method, route, ticket, body)
+            with waiting_for(lambda: f"{self._name} to answer", _LONGEST_POLL_SECONDS):
+                status, reply = await self._exchange(method, route, ticket, body)
             if status != 429:
                 break
-            await asyncio.sleep(backoff_seconds(tries, first=1, longest=2))
+            with waiting_for(lambda: f"{self._name}, which answers that it is busy", 0):
+                await asyncio.sleep(backoff_seconds(tries, first=1, longest=2))
         if 200 <= status < 300:
             return status, reply
         try:

@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 
-from watchtower.chain.ceremony.checks import check_rounds
+from watchtower.chain.ceremony.checks import Confirmed, check_rounds, find_shield
 from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rebuild import NO_LOG, Rebuilder
-from watchtower.chain.ceremony.rounds import LiveRound, Span
-from watchtower.chain.records import Block, depth
+from watchtower.chain.ceremony.rounds import Disproof, LiveRound
+from watchtower.chain.ceremony.verdicts import RoundCheck
+from watchtower.chain.records import Block, Finality, default_finality, depth
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.rpc.node import Node
 from watchtower.curve.definition import G1, Curve
@@ -28,6 +29,8 @@ from watchtower.protocol.transcript import Transcript, transcript_flaw
 
 
 class Outcome(StrEnum):
+    """Whether a contribution is included, or why not."""
+
     INCLUDED = "included"
     VOIDED = "voided"
     ILL_FORMED = "ill_formed"
@@ -40,24 +43,34 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Inclusion:
+    """The answer of CheckInclusion. Whatever is None is not known, or does not apply."""
+
     outcome: Outcome
     message: str
     round: int | None = None
     later_rounds_well_formed: bool | None = None
     confirmations: int | None = None
     settled: bool | None = None
+    finalized: bool | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class _Seen:
-    """A live round, without its string. One that is past proof counts as sound."""
+    """A live round, without its string. An ill-formed one is sound once nothing can void it."""
 
     number: int
     vk_cur: G1 | None
     sound: bool | None
+    confirmed: bool = True
 
 
-async def check_on_chain(rebuilder: Rebuilder, receipt: Receipt, path: Path) -> Inclusion:
+async def check_on_chain(
+    rebuilder: Rebuilder,
+    receipt: Receipt,
+    path: Path,
+    finality: Finality | None = None,
+    head: Block | None = None,
+) -> Inclusion:
     contract, basis = rebuilder.contract, receipt.basis
     if basis.domain != contract.domain:
         raise InputError(
@@ -66,30 +79,28 @@ async def check_on_chain(rebuilder: Rebuilder, receipt: Receipt, path: Path) -> 
         )
     _require_curve(receipt, contract.shape.curve, "ceremony")
     # The list is fetched after the block is pinned, so it is no older than the rounds.
-    head = await contract.endpoints.head()
+    head = head or await contract.endpoints.head()
     span = await contract.span(head)
-    rounds = await _see_rounds(rebuilder, span, basis.base_round + 1, head)
+    confirmed = await Confirmed.read(contract, head, finality or default_finality(basis.chain_id))
+    numbers, expected = confirmed.rounds_that_matter(span), basis.base_round + 1
+    rounds = await _see_rounds(rebuilder, numbers, expected, head, confirmed)
     inclusion, claim = await _find_round(rebuilder.backend, receipt, path, rounds)
-    if inclusion and inclusion.round:
-        confirmations = await _depth(rebuilder, await contract.round(inclusion.round, head), head)
-        return replace(
-            inclusion, confirmations=confirmations, settled=inclusion.round <= span.settled
-        )
-    if inclusion:
+    if inclusion is None:
+        voided = await _explain_rewind(rebuilder, receipt, claim, path, head)
+        inclusion = voided or _explain_absence(expected, claim, rounds)
+    if (number := inclusion.round) is None:
         return inclusion
-    if await _was_voided(rebuilder, basis.base_round + 1, claim, head):
-        claim.save(path)
-        message = (
-            f"its batch was published as round {basis.base_round + 1}, which was ill-formed and "
-            "is void. If that was a stranger's corrupted copy, the operator publishes the batch "
-            "again. Otherwise, contribute again"
-        )
-        return Inclusion(Outcome.VOIDED, message)
-    base = await contract.round(min(basis.base_round, span.count), head)
-    if (base.number, base.vk) != (basis.base_round, basis.vk_pre):
-        message = f"its batch builds on a round {basis.base_round} that is not live"
-        return Inclusion(Outcome.VOIDED, message)
-    return _explain_absence(basis.base_round + 1, claim, rounds)
+    if inclusion.outcome is Outcome.PENDING and confirmed.unknown:
+        message = f"{inclusion.message}: {confirmed.unknown}"
+        inclusion = replace(inclusion, outcome=Outcome.COULD_NOT_TELL, message=message)
+    live = await contract.round(number, head)
+    final = await Confirmed.read(contract, head, "finalized")
+    return replace(
+        inclusion,
+        confirmations=await _depth(rebuilder, live, head),
+        settled=live.number <= span.settled,
+        finalized=None if final.unknown else await final.holds(live),
+    )
 
 
 async def check_on_transcript(
@@ -115,18 +126,30 @@ def _require_curve(receipt: Receipt, curve: Curve, what: str) -> None:
         )
 
 
-async def _see_rounds(rebuilder: Rebuilder, span: Span, expected: int, head: Block) -> list[_Seen]:
-    """Those that can still be disproved, and the one where the batch belongs, if that is older."""
+async def _see_rounds(
+    rebuilder: Rebuilder, numbers: range, expected: int, head: Block, confirmed: Confirmed
+) -> list[_Seen]:
+    """The rounds with these numbers, and the one where the batch belongs, if that is older."""
     contract, rounds = rebuilder.contract, []
-    if expected < span.first:
-        [call] = await rebuilder.signed_calls([await contract.round(expected, head)], head)
-        rounds.append(_Seen(expected, call.signatures.vk_cur, True))
-    async for each in check_rounds(rebuilder, await contract.rounds(span.numbers, head), head):
-        if each.update:
-            rounds.append(_Seen(each.number, each.update.signatures.vk_cur, not each.fault))
-        else:
-            rounds.append(_Seen(each.number, None, None))
-    return rounds
+    async for each in check_rounds(
+        rebuilder, await contract.rounds(numbers, head), head, confirmed
+    ):
+        vk_cur = each.update.signatures.vk_cur if each.update else None
+        rounds.append(_Seen(each.number, vk_cur, _is_well_formed(each), each.confirmed))
+    if expected >= numbers.start:
+        return rounds
+    # It has settled, and is permanent only under a well-formed round that has settled too.
+    sound, is_confirmed = rounds[0].sound, rounds[0].confirmed
+    if not sound:
+        shield = await find_shield(rebuilder, range(expected, numbers.start), head, confirmed)
+        if _is_well_formed(shield) is not False:
+            sound, is_confirmed = _is_well_formed(shield), shield.settlement_confirmed
+    [call] = await rebuilder.signed_calls([await contract.round(expected, head)], head)
+    return [_Seen(expected, call.signatures.vk_cur, sound, is_confirmed), *rounds]
+
+
+def _is_well_formed(check: RoundCheck) -> bool | None:
+    return not check.fault if check.checked else None
 
 
 def _all_sound(rounds: Iterable[_Seen]) -> bool | None:
@@ -154,12 +177,16 @@ async def _find_round(
 
 
 def _judge_round(number: int, rounds: Sequence[_Seen]) -> Inclusion:
-    match _all_sound(each for each in rounds if each.number <= number):
-        case True:
+    up_to = [each for each in rounds if each.number <= number]
+    match _all_sound(up_to):
+        case True if all(each.confirmed for each in up_to):
             later = _all_sound(each for each in rounds if each.number > number)
             return Inclusion(
                 Outcome.INCLUDED, f"the contribution is in round {number}", number, later
             )
+        case True:
+            message = f"its round is {number}, which is not confirmed, so a reorg may yet remove it"
+            return Inclusion(Outcome.PENDING, message, number)
         case False:
             message = f"its round, {number}, or an earlier one is ill-formed, and can be voided"
             return Inclusion(Outcome.ILL_FORMED, message, number)
@@ -181,19 +208,43 @@ async def _depth(rebuilder: Rebuilder, live: LiveRound, head: Block) -> int | No
     return None
 
 
-async def _was_voided(rebuilder: Rebuilder, number: int, claim: Claim, head: Block) -> bool:
-    """Whether a disproved round in the batch's place had the listed keys."""
-    history = rebuilder.history
-    first = await _earliest_block(history, number - 1, head)
-    for proof in reversed(await history.find_disproofs(first, head.number)):
-        if proof.round == number:
-            voided = LiveRound(number, proof.commitment, rebuilder.backend.curve.g1_generator)
-            places = await history.find_updates([voided], first, proof.place.block_number)
-            if voided in places:
-                call = await rebuilder.update_call(voided, places[voided])
-                if call.signatures.vk_cur in (claim.sums or ()):
-                    return True
-    return False
+async def _explain_rewind(
+    rebuilder: Rebuilder, receipt: Receipt, claim: Claim, path: Path, head: Block
+) -> Inclusion | None:
+    """No live round has the listed keys. Was the batch voided, or the round that it builds on?"""
+    contract, basis = rebuilder.contract, receipt.basis
+    first = await _earliest_block(rebuilder.history, basis.base_round, head)
+    proofs = await rebuilder.history.find_disproofs(first, head.number)
+    for proof in reversed(proofs):
+        if proof.round == basis.base_round + 1 and await _had_keys(rebuilder, proof, claim, first):
+            claim.save(path)
+            message = (
+                f"its batch was published as round {proof.round}, which was ill-formed and "
+                "is void. If that was a stranger's corrupted copy, the operator publishes the "
+                "batch again. Otherwise, contribute again"
+            )
+            return Inclusion(Outcome.VOIDED, message)
+    base = await contract.round(min(basis.base_round, await contract.round_count(head)), head)
+    if (base.number, base.vk) == (basis.base_round, basis.vk_pre):
+        return None
+    if base.number < basis.base_round and all(each.round > basis.base_round for each in proofs):
+        message = (
+            f"its batch builds on round {basis.base_round}, which block {head.number} does not "
+            "have, and which no proof has voided. The node is behind, or a reorg has removed it"
+        )
+        return Inclusion(Outcome.COULD_NOT_TELL, message)
+    message = f"its batch builds on a round {basis.base_round} that is not live"
+    return Inclusion(Outcome.VOIDED, message)
+
+
+async def _had_keys(rebuilder: Rebuilder, proof: Disproof, claim: Claim, first_block: int) -> bool:
+    """Whether the round that this proof voided had the listed keys."""
+    voided = LiveRound(proof.round, proof.commitment, rebuilder.backend.curve.g1_generator)
+    places = await rebuilder.history.find_updates([voided], first_block, proof.place.block_number)
+    if voided not in places:
+        return False
+    call = await rebuilder.update_call(voided, places[voided])
+    return call.signatures.vk_cur in (claim.sums or ())
 
 
 async def _earliest_block(history: History, base_round: int, head: Block) -> int:
@@ -219,5 +270,8 @@ def _explain_absence(number: int, claim: Claim, rounds: Sequence[_Seen]) -> Incl
     if claim.said_published:
         message = f"the key list is bad: its keys do not add up to the key of round {number}"
         return Inclusion(Outcome.BAD_KEY_LIST, message)
+    if not up_to[-1].confirmed:
+        message = f"another batch is round {number}, which is not confirmed, and may yet give way"
+        return Inclusion(Outcome.PENDING, message)
     message = f"its batch was lost: another became round {number} first. Contribute again"
     return Inclusion(Outcome.LOST, message)

@@ -21,7 +21,7 @@ _stragglers: set[asyncio.Task[None]] = set()
 
 @dataclass(frozen=True, slots=True)
 class Answers(Generic[_T]):
-    """An endpoint that is in neither has not answered yet."""
+    """What the endpoints said to one question. One that is in neither has not answered yet."""
 
     values: dict[Node, _T] = field(default_factory=dict)
     errors: dict[Node, ChainError] = field(default_factory=dict)

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from typing import Final, TypeVar
 
 from watchtower.chain.quorum import Quorum
-from watchtower.chain.records import Block
+from watchtower.chain.records import Block, Finality
 from watchtower.chain.rpc.answers import Answers, Question, ask_all
 from watchtower.chain.rpc.errors import ChainError, NoMajority, WrongChain
 from watchtower.chain.rpc.failover import Failover
@@ -17,7 +17,8 @@ from watchtower.support.network import open_session
 _T = TypeVar("_T")
 
 DEFAULT_TIMEOUT_SECONDS: Final = 10.0
-_GRACE_SECONDS: Final = 0.25
+GRACE_SECONDS: Final = 0.25
+"""How long the rest are waited for, once a majority has answered."""
 
 
 class Endpoints(Failover[Node]):
@@ -47,6 +48,11 @@ class Endpoints(Failover[Node]):
     @property
     def needed(self) -> int:
         return self.quorum.to_reassure
+
+    @property
+    def everyone(self) -> "Endpoints":
+        """The endpoints whose majority may call a round safe."""
+        return self
 
     def only(self, nodes: Iterable[Node]) -> "Endpoints":
         """Some of the endpoints, which need only agree among themselves."""
@@ -90,7 +96,7 @@ class Endpoints(Failover[Node]):
     async def ask_majority(self, question: Question[_T]) -> Answers[_T]:
         """Ask all. Once a majority has answered, the rest are waited for only a moment."""
         return await self._ask_all(
-            question, lambda answers: _GRACE_SECONDS if len(answers.values) >= self.needed else None
+            question, lambda answers: GRACE_SECONDS if len(answers.values) >= self.needed else None
         )
 
     async def first(self, question: Question[_T]) -> _T:
@@ -123,6 +129,23 @@ class Endpoints(Failover[Node]):
     async def head(self) -> Block:
         """The newest block that a majority has."""
         answers = await self.ask_majority(lambda node: self.ask(Node.block, only=node))
+        return await self._newest_of_majority(answers)
+
+    async def confirmed_block(self, head: Block, finality: Finality) -> Block | None:
+        """The last block, up to `head`, that a majority trusts to stay. A short chain has none."""
+
+        async def final_number(node: Node) -> int:
+            # A lone endpoint gave that head, though behind a balancer its next may be older.
+            own = head if len(self.nodes) == 1 else await node.block()
+            return await node.final_number(min(own, head, key=lambda at: at.number), finality)
+
+        answers = await self.ask_majority(lambda node: self.ask(final_number, only=node))
+        if len(answers.values) < self.needed:
+            raise self._no_majority(answers)
+        number = min(head.number, sorted(answers.values.values())[-self.needed])
+        return await self.agreed(lambda node: node.block(number)) if number >= 0 else None
+
+    async def _newest_of_majority(self, answers: Answers[Block]) -> Block:
         if len(answers.values) < (needed := self.needed):
             raise self._no_majority(answers)
         block = sorted(answers.values.values(), key=lambda each: each.number)[-needed]
@@ -150,13 +173,16 @@ class Endpoints(Failover[Node]):
 
 @contextlib.asynccontextmanager
 async def open_endpoints(
-    urls: Sequence[str], timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS, prefix: str = "rpc"
+    urls: Sequence[str],
+    timeout_seconds: float = DEFAULT_TIMEOUT_SECONDS,
+    prefix: str = "rpc",
+    kind: type[Node] = Node,
 ) -> AsyncIterator[Endpoints]:
     """Endpoints named `rpc1`, `rpc2` and so on. No request is made yet."""
     async with open_session() as session:
         endpoints = Endpoints(
             [
-                Node(session, url, f"{prefix}{number}", timeout_seconds)
+                kind(session, url, f"{prefix}{number}", timeout_seconds)
                 for number, url in enumerate(urls, start=1)
             ]
         )

@@ -7,7 +7,9 @@ from typing import Final, Generic, TypeVar
 
 from watchtower.chain.rpc.endpoint import Endpoint
 from watchtower.chain.rpc.errors import ChainError, RangeTooWide, Rejected
+from watchtower.support.delays import waiting_for
 from watchtower.support.waiting import backoff_seconds
+from watchtower.support.words import duration
 
 _E = TypeVar("_E", bound=Endpoint)
 _T = TypeVar("_T")
@@ -17,6 +19,8 @@ _AVOID_SECONDS: Final = 30
 
 
 class Failover(Generic[_E]):
+    """Endpoints of one kind, of which the next is asked when one fails."""
+
     def __init__(self, nodes: Sequence[_E]) -> None:
         self.nodes = tuple(nodes)
 
@@ -41,15 +45,22 @@ class Failover(Generic[_E]):
 
         A question that checks its answer and raises `BadAnswer` moves on from a liar too.
         """
-        failure = ChainError("no endpoint was asked")
-        for sweep in range(sweeps):
-            if sweep:
-                await asyncio.sleep(backoff_seconds(sweep, first=0.2, longest=2))
-            for node in [only] if only else self.ranked():
-                try:
-                    return await question(node)
-                except (Rejected, RangeTooWide):
-                    raise
-                except ChainError as error:
-                    node.failed_at, failure = time.monotonic(), error
-        raise failure
+        failure: ChainError | None = None
+        node = only
+        with waiting_for(lambda: _describe_wait(node, failure) if node else None):
+            for sweep in range(sweeps):
+                if sweep:
+                    await asyncio.sleep(backoff_seconds(sweep, first=0.2, longest=2))
+                for node in [only] if only else self.ranked():
+                    try:
+                        return await question(node)
+                    except (Rejected, RangeTooWide):
+                        raise
+                    except ChainError as error:
+                        node.failed_at, failure = time.monotonic(), error
+        raise failure or ChainError("no endpoint was asked")
+
+
+def _describe_wait(node: Endpoint, failure: ChainError | None) -> str:
+    cause = f". The last failure: {failure}" if failure else ""
+    return f"{node.label} to answer, for up to {duration(node.timeout_seconds)} a try{cause}"

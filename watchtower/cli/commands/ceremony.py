@@ -8,8 +8,10 @@ from typer import Option
 from watchtower.cli.flags import (
     ADDRESS,
     RPC,
+    Confirmations,
     Design,
     Json,
+    OptionalTarget,
     Sources,
     Target,
     Wallet,
@@ -92,13 +94,13 @@ async def contribute(
 
 async def check_inclusion(
     receipt: ReceiptFile,
+    target: OptionalTarget,
     sources: Sources,
-    rpc: Annotated[list[str] | None, RPC] = None,
     transcript: Annotated[Path | None, file("Check against a transcript, with no node.")] = None,
-    address: Annotated[str | None, ADDRESS] = None,
+    confirmations: Confirmations = None,
     as_json: Json = False,
 ) -> None:
-    """Check that a contribution is in a live, well-formed round."""
+    """Check that a contribution is in a round that no proof can void."""
     from watchtower.cli import contributing
 
-    await contributing.check_inclusion(receipt, rpc, sources, transcript, address, as_json)
+    await contributing.check_inclusion(receipt, target, sources, transcript, confirmations, as_json)
