@@ -9,6 +9,7 @@ import aiohttp
 from yarl import URL
 
 from watchtower.support.proxies import named_proxies, proxy_for
+from watchtower.support.resolver import Resolver
 
 # OpenSSL's codes. Its own text for a wrong name quotes the host.
 _CERTIFICATE_FAULTS: Final = {
@@ -39,7 +40,7 @@ def open_session(timeout: aiohttp.ClientTimeout | None = None) -> aiohttp.Client
 
     return aiohttp.ClientSession(
         # Unlimited, so that requests hanging on one host leave connections for the others.
-        connector=aiohttp.TCPConnector(limit=0),
+        connector=aiohttp.TCPConnector(limit=0, resolver=Resolver()),
         timeout=timeout or aiohttp.client.DEFAULT_TIMEOUT,
         middlewares=[through_proxy],
     )

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import re
+import threading
 from dataclasses import replace
 
 import apprise.plugins.discord
@@ -193,3 +194,22 @@ async def test_the_heartbeat_is_called_only_while_the_daemon_is_ready(service, s
         problems.append("no endpoint answers")
         await until(lambda: looks.count(problems) >= 5)
     assert len(service.heard) == looks.count([])
+
+
+async def test_a_hanging_call_of_apprise_holds_back_no_alert(service, receivers, monkeypatch):
+    """As when the disk hangs under the folder in which it keeps its incidents."""
+    released, notify, hung = threading.Event(), apprise.Apprise.notify, []
+
+    def hanging(client, **options):
+        if client.asset.storage_path:
+            hung.append(options)
+            return released.wait()
+        return notify(client, **options)
+
+    monkeypatch.setattr(apprise.Apprise, "notify", hanging)
+    monkeypatch.setattr("watchtower.daemon.alerts.receivers._APPRISE_PATIENCE_SECONDS", 2)
+    [receiver] = receivers(apprise=f"json{service.url[4:]}")
+    for message in ("first", "second"):
+        await receiver.deliver(trouble(message))
+    released.set()
+    assert ([each.split()[0] for each in service.messages()], len(hung)) == (["first", "second"], 1)

@@ -1,4 +1,4 @@
-"""Takes the outbox's letters to one receiver. A letter that fails holds back no other."""
+"""Takes the outbox's alerts to one receiver. An alert that fails holds back no other."""
 
 import math
 import time
@@ -18,6 +18,8 @@ REPEAT_AFTER_SECONDS: Final = (10, 120, 900, 3600)
 
 
 class Entries(Protocol):
+    """What a delivery needs of the outbox."""
+
     def owed_to(self, receiver: Receiver) -> list[OutboxEntry]: ...
     def discharge(self, entry: OutboxEntry, receiver: Receiver) -> None: ...
     async def flush(self) -> None: ...
@@ -25,6 +27,8 @@ class Entries(Protocol):
 
 @dataclass(slots=True)
 class _Retry:
+    """When an alert is to be offered again."""
+
     failures: int = 0
     since: float = field(default_factory=time.monotonic)
     due: float = math.inf
@@ -32,6 +36,8 @@ class _Retry:
 
 
 class Delivery:
+    """The task that offers one receiver its alerts, and retries those that it refuses."""
+
     def __init__(self, receiver: Receiver, entries: Entries) -> None:
         self.receiver = receiver
         self._entries = entries

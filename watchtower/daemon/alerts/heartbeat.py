@@ -15,7 +15,10 @@ log = structlog.get_logger(__name__)
 
 
 class Heartbeat:
-    """The settings are read at every turn, so a reload needs to tell it nothing."""
+    """The task that calls `heartbeat_url` for as long as the daemon is ready.
+
+    The settings are read at every turn, so a reload needs to tell it nothing.
+    """
 
     def __init__(
         self,

@@ -12,6 +12,8 @@ from watchtower.support.waiting import Wakeup
 
 
 class Outbox:
+    """The stored queue of alerts that some receiver has yet to accept."""
+
     def __init__(
         self, store: Store, receivers: Sequence[Receiver], saved: list[OutboxEntry]
     ) -> None:
