@@ -1,6 +1,7 @@
 """The SQLite file: blocking, and ignorant of what its rows mean."""
 
 import contextlib
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
@@ -13,7 +14,12 @@ from watchtower.support.codec import parse_json
 VERSION: Final = 2
 SCHEMA: Final = resources.files(__package__).joinpath("schema.sql").read_text()
 _APPLICATION_ID: Final = int.from_bytes(b"LPoT")
-_NO_ROOM: Final = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+_CANNOT_WRITE: Final = (
+    sqlite3.SQLITE_FULL,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_READONLY,
+    sqlite3.SQLITE_CANTOPEN,
+)
 
 Statement = tuple[str, Sequence[Any]]
 
@@ -31,38 +37,75 @@ class StateError(InputError):
         )
 
 
+class Unreadable(StateError):
+    """The disk does not give the state database, which may well be sound."""
+
+    def __init__(self, path: Path, cause: object) -> None:
+        super().__init__(f"cannot read the state database {path}: {cause}")
+
+
+def why_read_only(path: Path) -> str | None:
+    """Found without writing anything."""
+    if not os.access(path.resolve().parent, os.W_OK):
+        return "its folder is read-only"
+    for file in (path, _beside(path, "wal"), _beside(path, "shm")):
+        if file.exists() and not os.access(file, os.W_OK):
+            return f"{file.name} is read-only"
+    return None
+
+
 def read_tables(path: Path, queries: Iterable[str]) -> list[list[dict[str, Any]]]:
     """Each query's rows, through a connection that cannot write. A missing file has none."""
     queries = list(queries)
-    if not path.exists():
-        return [[] for _ in queries]
     try:
-        try:
-            return _read(path, "mode=ro", queries)
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode & 0xFF not in _NO_ROOM:
-                raise
-            return _read(path, "mode=rw", queries, exclusive=True)
+        return _read(path, queries) if path.exists() else [[] for _ in queries]
     except StateError:
         raise
+    except OSError as error:
+        raise Unreadable(path, error.strerror) from None
     except sqlite3.OperationalError as error:
         if error.sqlite_errorcode == sqlite3.SQLITE_ERROR:
             raise StateError.damaged(path, error) from None
-        raise StateError(f"cannot read the state database {path}: {error}") from None
+        raise Unreadable(path, error) from None
     except (sqlite3.Error, ValueError) as error:
         raise StateError.damaged(path, error) from None
 
 
-def _read(
-    path: Path, mode: str, queries: Sequence[str], exclusive: bool = False
-) -> list[list[dict[str, Any]]]:
-    """An `exclusive` connection needs no shared-memory file, so it works on a full disk."""
-    uri = f"{path.absolute().as_uri()}?{mode}"
-    with contextlib.closing(
-        sqlite3.connect(uri, uri=True, detect_types=sqlite3.PARSE_DECLTYPES)
-    ) as connection:
-        if exclusive:
-            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+def _beside(path: Path, suffix: str) -> Path:
+    return Path(f"{path.resolve()}-{suffix}")
+
+
+def _connect_to_read(path: Path) -> sqlite3.Connection:
+    """Even a reader makes files beside the database, which a full or read-only disk refuses.
+
+    Nobody can be writing to such a disk, so there it is safe to read with no locks and no files.
+    """
+    if not why_read_only(path):
+        try:
+            return _connect(path, "mode=ro")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF not in _CANNOT_WRITE:
+                raise
+    if _beside(path, "wal").exists():
+        # `immutable` would pass over what is in the write-ahead log. This indexes it in memory.
+        return _connect(path, "mode=ro&vfs=unix-none", locking_mode="EXCLUSIVE")
+    return _connect(path, "immutable=1")
+
+
+def _connect(path: Path, options: str, locking_mode: str = "NORMAL") -> sqlite3.Connection:
+    uri = f"{path.absolute().as_uri()}?{options}"
+    connection = sqlite3.connect(uri, uri=True, detect_types=sqlite3.PARSE_DECLTYPES)
+    try:
+        connection.execute(f"PRAGMA locking_mode = {locking_mode}")
+        _is_blank(connection)  # SQLite opens its files only for the first query
+    except sqlite3.Error:
+        connection.close()
+        raise
+    return connection
+
+
+def _read(path: Path, queries: Sequence[str]) -> list[list[dict[str, Any]]]:
+    with contextlib.closing(_connect_to_read(path)) as connection:
         if _is_blank(connection):
             return [[] for _ in queries]
         if _value(connection, "PRAGMA application_id") != _APPLICATION_ID:
@@ -125,7 +168,10 @@ def _is_blank(connection: sqlite3.Connection) -> bool:
 
 
 class Database:
-    """For one thread's use. It connects when first needed, and again after any failure."""
+    """The state database, for one thread at a time.
+
+    It connects when it first writes, and again after any failure.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -138,7 +184,9 @@ class Database:
                 connection.execute(*statement)
 
     def read_row(self, statement: Statement) -> Any:
-        with self._connected() as connection:
+        if self._connection:
+            return self._connection.execute(*statement).fetchone()
+        with contextlib.closing(_connect_to_read(self._path)) as connection:
             return connection.execute(*statement).fetchone()
 
     def close(self) -> None:
@@ -150,7 +198,9 @@ class Database:
     def _connected(self) -> Iterator[sqlite3.Connection]:
         try:
             if not self._connection:
-                self._connection = sqlite3.connect(self._path, timeout=1)
+                if cause := why_read_only(self._path):
+                    raise sqlite3.OperationalError(cause)
+                self._connection = sqlite3.connect(self._path, timeout=1, check_same_thread=False)
                 _prepare(self._connection)
             yield self._connection
         except sqlite3.Error:
