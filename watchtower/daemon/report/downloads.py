@@ -5,9 +5,8 @@ import contextlib
 import os
 import sys
 import tempfile
-import threading
 from collections import OrderedDict
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import IO, Final
 
 from aiohttp import web
@@ -18,6 +17,8 @@ from watchtower.formats.convert import Plan, plan
 from watchtower.formats.targets import Format
 from watchtower.protocol.string import Shape, String
 from watchtower.support.redact import foreign
+from watchtower.support.threads import WatchedWorker
+from watchtower.support.worker import Worker
 
 _CONVERTER: Final = f"{__package__}.converter"
 _INHERITED: Final = (BACKEND_VARIABLE, "RAYON_NUM_THREADS", "LD_LIBRARY_PATH", "PYTHONHOME")
@@ -26,8 +27,10 @@ _MOST_FILES: Final = 16
 _MOST_BYTES: Final = 2**29
 _MOST_IN_LINE: Final = 8
 _PIECE_BYTES: Final = 2**18
+_DISK_PATIENCE_SECONDS: Final = 30
 
 _Load = Callable[[], Awaitable[String]]
+_Key = tuple[bytes, Plan]
 
 
 class Unavailable(WatchtowerError):
@@ -35,27 +38,37 @@ class Unavailable(WatchtowerError):
 
 
 class _File:
-    """It has no name, so no crash leaves it behind. Closing it cuts its downloads short."""
+    """A converted string on disk, with no name, so that no crash leaves it behind.
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
-        self._lock = threading.Lock()
-        self.size = os.fstat(file.fileno()).st_size
+    Every method blocks. Closing it cuts its downloads short.
+    """
+
+    def __init__(self) -> None:
+        self.stream = tempfile.TemporaryFile()  # noqa: SIM115
+        self.size = 0
+
+    def measure(self) -> None:
+        self.size = os.fstat(self.stream.fileno()).st_size
 
     def read(self, offset: int) -> bytes:
-        with self._lock:
-            return b"" if self._file.closed else os.pread(self._file.fileno(), _PIECE_BYTES, offset)
+        return b"" if self.stream.closed else os.pread(self.stream.fileno(), _PIECE_BYTES, offset)
 
     def close(self) -> None:
-        with self._lock:
-            self._file.close()
+        self.stream.close()
 
 
 class Downloads:
+    """Serves strings, and keeps the files that it last converted.
+
+    All who ask for one file share its conversion. Its threads are its own, since anybody may ask.
+    """
+
     def __init__(self) -> None:
-        self._files: OrderedDict[tuple[bytes, Plan], _File] = OrderedDict()
+        self._files: OrderedDict[_Key, _File] = OrderedDict()
+        self._conversions: dict[_Key, asyncio.Task[_File]] = {}
         self._converting = asyncio.Lock()
-        self._in_line = 0
+        self._disk = WatchedWorker(_DISK_PATIENCE_SECONDS)
+        self._exports = Worker("exports")
 
     async def send(
         self,
@@ -68,39 +81,81 @@ class Downloads:
         """Raises InputError on a query that this string cannot meet, or else Unavailable."""
         planned = _plan(request.query, shape)
         if planned.format is Format.JSON:
-            return await _send_export(request, planned, await load(), provenance)
-        key = commitment, planned
-        if key not in self._files:
-            await self._convert_in_turn(key, load)
-        self._files.move_to_end(key)
+            pieces = await self._exports.run(planned.pieces, await load(), provenance)
+            return await _send_export(request, pieces)
+        file = await self._converted((commitment, planned), load)
         name = f"round-{provenance['round']}{planned.extension}"
-        return await _send_file(request, self._files[key], name)
+        return await self._send_file(request, file, name)
 
     async def close(self, _application: web.Application) -> None:
+        for conversion in self._conversions.values():
+            conversion.cancel()
+        await asyncio.gather(*self._conversions.values(), return_exceptions=True)
+        self._exports.close()
         while self._files:
-            self._files.popitem()[1].close()
+            await self._discard(self._files.popitem()[1])
 
-    async def _convert_in_turn(self, key: tuple[bytes, Plan], load: _Load) -> None:
-        if self._in_line >= _MOST_IN_LINE:
-            raise Unavailable("too many conversions are waiting: ask again later")
-        self._in_line += 1
+    async def _converted(self, key: _Key, load: _Load) -> _File:
+        if key in self._files:
+            self._files.move_to_end(key)
+            return self._files[key]
+        if key not in self._conversions:
+            if len(self._conversions) >= _MOST_IN_LINE:
+                raise Unavailable("too many conversions are waiting: ask again later")
+            self._conversions[key] = asyncio.create_task(self._convert_in_turn(key, load))
+        return await asyncio.shield(self._conversions[key])
+
+    async def _convert_in_turn(self, key: _Key, load: _Load) -> _File:
         try:
             async with self._converting:
-                if key not in self._files:
-                    file = await _convert(key[1], await load())
-                    await self._make_room(file.size)
-                    self._files[key] = file
+                file = await self._convert(key[1], await load())
+                await self._make_room(file.size)
+                self._files[key] = file
+                return file
         except OSError as error:
-            raise Unavailable(f"the string could not be converted: {error.strerror}") from None
+            cause = error.strerror or f"the disk gave {error}"
+            raise Unavailable(f"the string could not be converted: {cause}") from None
         finally:
-            self._in_line -= 1
+            del self._conversions[key]
+
+    async def _convert(self, planned: Plan, string: String) -> _File:
+        async with contextlib.AsyncExitStack() as always, contextlib.AsyncExitStack() as on_failure:
+            source = await self._disk.run(_File)
+            always.push_async_callback(self._discard, source)
+            await self._disk.run(_store, planned, string, source.stream)
+            out = await self._disk.run(_File)
+            on_failure.push_async_callback(self._discard, out)
+            await _run_converter(planned, string.curve.name, source.stream, out.stream)
+            await self._disk.run(out.measure)
+            on_failure.pop_all()
+        return out
 
     async def _make_room(self, size: int) -> None:
         files = self._files
         while files and (
             len(files) >= _MOST_FILES or size + sum(f.size for f in files.values()) > _MOST_BYTES
         ):
-            await asyncio.to_thread(files.popitem(last=False)[1].close)
+            await self._discard(files.popitem(last=False)[1])
+
+    async def _discard(self, file: _File) -> None:
+        with contextlib.suppress(OSError):
+            await self._disk.run(file.close)
+
+    async def _send_file(self, request: web.Request, file: _File, name: str) -> web.StreamResponse:
+        kind = "application/json" if name.endswith(".json") else "application/octet-stream"
+        response = web.StreamResponse(
+            headers={"Content-Type": kind, "Content-Disposition": f'attachment; filename="{name}"'}
+        )
+        response.content_length = file.size
+        sent, wanted = 0, 0 if request.method == "HEAD" else file.size
+        with contextlib.suppress(OSError):
+            await response.prepare(request)
+            while sent < wanted and (piece := await self._disk.run(file.read, sent)):
+                await response.write(piece)
+                sent += len(piece)
+        if sent < wanted:
+            response.force_close()
+        return response
 
 
 def _plan(query: Mapping[str, str], shape: Shape) -> Plan:
@@ -114,31 +169,25 @@ def _plan(query: Mapping[str, str], shape: Shape) -> Plan:
     return plan(Format(kind), shape.curve, shape.n, shape.k, **sizes)
 
 
-async def _convert(planned: Plan, string: String) -> _File:
+async def _run_converter(planned: Plan, curve: str, source: IO[bytes], out: IO[bytes]) -> None:
     environment = {name: os.environ[name] for name in _INHERITED if name in os.environ}
-    arguments = planned.format, string.curve.name, planned.fit.n
-    with tempfile.TemporaryFile() as source, contextlib.ExitStack() as on_failure:
-        await asyncio.to_thread(_store, planned, string, source)
-        out = on_failure.enter_context(tempfile.TemporaryFile())
-        process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", _CONVERTER, *map(str, arguments)),
-            stdin=source,
-            stdout=out,
-            stderr=asyncio.subprocess.PIPE,
-            env=environment | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        )
-        try:
-            _, errors = await process.communicate()
-        finally:
-            if process.returncode is None:
-                process.kill()
-                await process.wait()
-        if process.returncode:
-            cause = errors.decode(errors="replace").strip().rpartition("\n")[2]
-            cause = foreign(cause or f"the converter ended with status {process.returncode}")
-            raise Unavailable(f"the string could not be converted: {cause}")
-        on_failure.pop_all()
-    return _File(out)
+    process = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-m", _CONVERTER, planned.format, curve, str(planned.fit.n)),
+        stdin=source,
+        stdout=out,
+        stderr=asyncio.subprocess.PIPE,
+        env=environment | {"PYTHONPATH": os.pathsep.join(sys.path)},
+    )
+    try:
+        _, errors = await process.communicate()
+    finally:
+        if process.returncode is None:
+            process.kill()
+            await process.wait()
+    if process.returncode:
+        cause = errors.decode(errors="replace").strip().rpartition("\n")[2]
+        cause = foreign(cause or f"the converter ended with status {process.returncode}")
+        raise Unavailable(f"the string could not be converted: {cause}")
 
 
 def _store(planned: Plan, string: String, file: IO[bytes]) -> None:
@@ -147,31 +196,13 @@ def _store(planned: Plan, string: String, file: IO[bytes]) -> None:
     file.seek(0)
 
 
-async def _send_export(
-    request: web.Request, planned: Plan, string: String, provenance: Mapping[str, object]
-) -> web.StreamResponse:
+async def _send_export(request: web.Request, pieces: Iterable[bytes]) -> web.StreamResponse:
     """An export needs no arithmetic, and is written as it is sent."""
     response = web.StreamResponse(headers={"Content-Type": "application/json"})
     with contextlib.suppress(ConnectionError):
         await response.prepare(request)
         if request.method != "HEAD":
-            for piece in await asyncio.to_thread(planned.pieces, string, provenance):
+            for piece in pieces:
                 await response.write(piece)
                 await asyncio.sleep(0)
-    return response
-
-
-async def _send_file(request: web.Request, file: _File, name: str) -> web.StreamResponse:
-    kind = "application/json" if name.endswith(".json") else "application/octet-stream"
-    response = web.StreamResponse(
-        headers={"Content-Type": kind, "Content-Disposition": f'attachment; filename="{name}"'}
-    )
-    response.content_length = file.size
-    with contextlib.suppress(ConnectionError):
-        await response.prepare(request)
-        for offset in range(0, file.size * (request.method != "HEAD"), _PIECE_BYTES):
-            if not (piece := await asyncio.to_thread(file.read, offset)):
-                response.force_close()
-                break
-            await response.write(piece)
     return response
