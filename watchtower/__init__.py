@@ -1,16 +1,12 @@
 """The fraud-proof daemon for Lite-PoT powers-of-tau ceremonies.
 
 The names in `__all__` are the whole public Python API. Every submodule is private.
+
+They are loaded on first use. This file runs before any of the command's own code, and until then
+a SIGHUP is fatal, so it must be quick.
 """
 
-from watchtower.curve import default_backend
-from watchtower.curve.bls12_381 import BLS12_381
-from watchtower.curve.bn254 import BN254
-from watchtower.errors import WatchtowerError
-from watchtower.protocol.check import Fault, Verdict, check_well_form
-from watchtower.protocol.commitment import Opening
-from watchtower.protocol.fraud import FraudProof, prove_fraud
-from watchtower.protocol.string import String
+from typing import TYPE_CHECKING
 
 __all__ = [
     "BLS12_381",
@@ -25,12 +21,27 @@ __all__ = [
     "check_string",
 ]
 
+if TYPE_CHECKING:
+    from watchtower.api import (
+        BLS12_381,
+        BN254,
+        Fault,
+        FraudProof,
+        Opening,
+        String,
+        Verdict,
+        WatchtowerError,
+        build_fraud_proof,
+        check_string,
+    )
+else:
 
-def check_string(string: String) -> Verdict:
-    """Run CheckWellForm. It misses a fault with probability at most 2^-128."""
-    return check_well_form(default_backend(string.curve), string)
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from watchtower import api
 
+        return getattr(api, name)
 
-def build_fraud_proof(string: String, fault: Fault) -> FraudProof:
-    """Build the arguments of `recvFraud` for a fault that `check_string` found."""
-    return prove_fraud(default_backend(string.curve), string, fault.group, fault.index)
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -1,6 +1,7 @@
 """The `watchtower` command, and the list of all that it does."""
 
 import io
+import signal
 import sys
 from importlib.metadata import version
 from typing import Annotated, Final
@@ -30,6 +31,7 @@ _COMMANDS: Final = {
         ceremony.check_inclusion,
     ),
 }
+_SERVICES: Final = (["run"], ["operator"])
 
 app = typer.Typer(
     cls=Root,
@@ -49,7 +51,20 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="watchtower")
+    if sys.argv[1:2] in _SERVICES:
+        _run_service()
+    else:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
+        app(prog_name="watchtower")
+
+
+def _run_service() -> None:
+    """A service outlives SIGHUP, which waits for its handler, and whatever reads its log."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    from watchtower.support.logs import never_waiting
+
+    with never_waiting():
+        app(prog_name="watchtower")
 
 
 def _show_version(asked: bool) -> None:

@@ -1,7 +1,10 @@
 """`run` and `operator`"""
 
 import asyncio
+import signal
 from pathlib import Path
+
+import structlog
 
 from watchtower.cli.connect import open_ceremony, open_wallet
 from watchtower.cli.flags import Sources, Target, Wallet
@@ -11,6 +14,8 @@ from watchtower.operator.batch_builder import Rules
 from watchtower.operator.service import operating
 from watchtower.support.logs import configure_logging
 from watchtower.support.signals import run_until_stopped
+
+log = structlog.get_logger(__name__)
 
 
 def daemon(path: Path) -> None:
@@ -25,6 +30,7 @@ def operator(
     configure_logging()
 
     async def serve() -> None:
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, _ignore_hangup)
         async with (
             open_wallet(wallet) as signing,
             open_ceremony(target, sources) as rebuilder,
@@ -33,3 +39,7 @@ def operator(
             await asyncio.Future()
 
     run_until_stopped(serve())
+
+
+def _ignore_hangup() -> None:
+    log.info("not_reloaded", message="The operator has no file to reload. Restart it instead.")

@@ -2,14 +2,35 @@
 
 import logging
 import sys
-from typing import Literal
+from contextlib import AbstractContextManager
+from typing import Literal, TextIO
 
 import structlog
 from structlog.typing import EventDict, Processor, WrappedLogger
 
 from watchtower.support.redact import redact, redact_fully
+from watchtower.support.stderr import QueuedStream, is_journal, queued_stderr, with_priority
+
+log = structlog.get_logger(__name__)
 
 LogFormat = Literal["auto", "json", "console"]
+
+
+class _JournalHandler(logging.StreamHandler[TextIO]):
+    """A handler that tells systemd's journal the level of each line."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        return with_priority(super().format(record), record.levelno)
+
+
+def never_waiting() -> AbstractContextManager[None]:
+    """Within this block, a log that cannot be written loses lines, and holds up nothing."""
+    return queued_stderr(on_gap=lambda lines: log.warning("log_lines_dropped", count=lines))
+
+
+def dropped_lines() -> int:
+    """How many lines of the log have been lost since the service started."""
+    return sys.stderr.dropped_lines if isinstance(sys.stderr, QueuedStream) else 0
 
 
 def configure_logging(level: str = "info", style: LogFormat = "auto") -> None:
@@ -37,7 +58,7 @@ def configure_logging(level: str = "info", style: LogFormat = "auto") -> None:
         logger_factory=structlog.stdlib.LoggerFactory(),
         wrapper_class=structlog.stdlib.BoundLogger,
     )
-    handler = logging.StreamHandler(sys.stderr)
+    handler = (_JournalHandler if is_journal(2) else logging.StreamHandler)(sys.stderr)
     handler.setFormatter(
         structlog.stdlib.ProcessorFormatter(
             foreign_pre_chain=common,

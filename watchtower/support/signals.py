@@ -4,10 +4,32 @@ import asyncio
 import os
 import signal
 import threading
-from collections.abc import Coroutine
-from typing import Any, Final
+from collections.abc import Callable, Coroutine
+from typing import Any, Final, TypeVarTuple
 
+_Ts = TypeVarTuple("_Ts")
 _GRACE_SECONDS: Final = 4
+
+
+class _ServiceLoop(asyncio.SelectorEventLoop):
+    """An event loop under which SIGHUP, once handled, is never fatal again.
+
+    A service starts with the signal blocked, so one that came early reaches its handler now.
+    """
+
+    def add_signal_handler(self, sig: int, callback: Callable[[*_Ts], object], *args: *_Ts) -> None:
+        super().add_signal_handler(sig, callback, *args)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [sig])
+
+    def remove_signal_handler(self, sig: int) -> bool:
+        if sig != signal.SIGHUP:
+            return super().remove_signal_handler(sig)
+        signal.signal(sig, signal.SIG_IGN)
+        return True
+
+    def close(self) -> None:
+        signal.set_wakeup_fd(-1)  # asyncio does so only once it has itself removed every handler
+        super().close()
 
 
 def run_until_stopped(service: Coroutine[Any, Any, None]) -> bool:
@@ -31,4 +53,5 @@ def run_until_stopped(service: Coroutine[Any, Any, None]) -> bool:
             task.result()
         return task.cancelled()
 
-    return asyncio.run(main())
+    with asyncio.Runner(loop_factory=_ServiceLoop) as runner:
+        return runner.run(main())
