@@ -1,8 +1,8 @@
 """The `watchtower` command, and the list of all that it does."""
 
-import io
 import signal
 import sys
+from contextlib import AbstractContextManager, nullcontext
 from importlib.metadata import version
 from typing import Annotated, Final
 
@@ -10,7 +10,7 @@ import typer
 
 from watchtower.cli.commands import ceremony, strings, watching
 from watchtower.cli.commands.declare import Root, add_command
-from watchtower.cli.output import say
+from watchtower.cli.output import guarding_streams, say
 
 _COMMANDS: Final = {
     "Watch a ceremony": (
@@ -48,23 +48,22 @@ for heading, functions in _COMMANDS.items():
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    if sys.argv[1:2] in _SERVICES:
-        _run_service()
-    else:
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
+    with guarding_streams(), _as_service() if sys.argv[1:2] in _SERVICES else _as_command():
         app(prog_name="watchtower")
 
 
-def _run_service() -> None:
+def _as_service() -> AbstractContextManager[None]:
     """A service outlives SIGHUP, which waits for its handler, and whatever reads its log."""
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     from watchtower.support.logs import never_waiting
 
-    with never_waiting():
-        app(prog_name="watchtower")
+    return never_waiting()
+
+
+def _as_command() -> AbstractContextManager[None]:
+    """Any other command ends with its terminal. `__main__` held the signal back until now."""
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
+    return nullcontext()
 
 
 def _show_version(asked: bool) -> None:

@@ -97,7 +97,7 @@ class QueuedStream(io.TextIOBase):
 @contextlib.contextmanager
 def queued_stderr(on_gap: Callable[[int], object]) -> Iterator[None]:
     """Queue all that is written to `sys.stderr` while the block runs."""
-    before, stream = sys.stderr, QueuedStream(2, on_gap)
+    before, stream = sys.stderr, QueuedStream(sys.stderr.fileno(), on_gap)
     sys.stderr = stream
     try:
         yield
