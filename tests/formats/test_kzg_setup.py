@@ -131,3 +131,40 @@ def test_a_transcripts_record_is_not_held_in_memory(path):
     tracemalloc.stop()
     assert [each.n for each in strings] == [3, 7, 15, 31]
     assert peak < path.stat().st_size / 8
+
+
+def small(*names, join=prefixed, **others):
+    """Four powers in each group, under these names."""
+    return json.dumps(others | dict(zip(names, (join(G1[:4]), join(G2[:4])), strict=True)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        small("setup_G1", "setup_G2"),
+        small("setup_G1", "setup_G2", roots_of_unity=[1, *range(2**254, 2**254 + 3000)]),
+        small("g1", "g2", join="".join),
+        small("g1", "g2", join="".join, n1=4, n2=4),
+        small("g1_monomial", "g2_monomial", join=lambda points: "0x" + "".join(points)),
+        f'{{"powersOfTau": {small("G1Powers", "G2Powers")}, "potPubkey": ""}}',
+        f'{{"contributions": [{{"powersOfTau": {small("G1Powers", "G2Powers")}}}]}}',
+    ],
+    ids=["spec", "long numbers", "kzg-wasm", "counts", "runs", "contribution", "batch"],
+)
+def test_other_libraries_json_has_the_same_string(path, text):
+    expected = read_prefix(setup_path(), BLS12_381, 3, 3)[0]
+    assert judged(path, text.encode()) == (expected, None, None)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (small("g1", "g2", join="".join, n1=5), '"n1" is 5, and there are 4'),
+        (small("g1", "g2", join=lambda points: "".join(points)[:-2]), 'element 4 of "g1"'),
+        (small("setup_G1", "setup_G2", g2_monomial=[]), '"g2_monomial" twice'),
+    ],
+    ids=["count", "cut", "twice"],
+)
+def test_other_libraries_broken_json_is_named(path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        judged(path, text.encode())

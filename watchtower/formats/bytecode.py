@@ -87,7 +87,8 @@ def survey(code: bytes) -> Survey:
     generators, complete = set(), True
     for curve, numbers in (BN254, _whole_words(sequences)), (BLS12_381, _joined_halves(sequences)):
         joined = _joined_pairs(curve, numbers[:_MOST_NUMBERS])
-        found = list(islice(chain(_adjacent(curve, code), joined), _MOST_POINTS + 1))
+        adjacent = dict.fromkeys(_adjacent(curve, code))
+        found = list(islice(chain(adjacent, joined), _MOST_POINTS + 1))
         complete &= len(numbers) <= _MOST_NUMBERS and len(found) <= _MOST_POINTS
         for x0, x1, y0, y1 in dict.fromkeys(filter(None, found)):
             p = curve.field_modulus

@@ -38,7 +38,7 @@ _SNARKJS_CURVES: Final = {"bn128": BN254, "bn254": BN254, "bls12381": BLS12_381}
 
 _LABEL: Final = re.compile(r"""\A\s*["']?(q_?1|x_2)["']?\s*(=|:|is)?""", re.IGNORECASE)
 _SEPARATORS: Final = re.compile(r"""[\s,;"'()\[\]]+""")
-_HEXADECIMAL: Final = re.compile(r"(?:0x)?((?:[0-9a-f]{2}){64,})")
+_HEXADECIMAL: Final = re.compile(r"[0-9a-f]{128,}")
 _NUMBER: Final = re.compile(r"0x[0-9a-f]{1,128}|[0-9]{1,120}")
 _LEAST_DIGITS: Final = 40
 """Shorter numbers are no coordinates of a point that anybody would use."""
@@ -100,8 +100,9 @@ def parse_q1(text: str) -> Key | None:
         readings += _of_numbers(swap_parts(numbers), CURVES.values())
     elif not (words and len(words[0]) >= _LEAST_DIGITS):
         return None
-    if digits := _HEXADECIMAL.fullmatch("".join(each.removeprefix("0x") for each in words)):
-        readings += _of_bytes(bytes.fromhex(digits[1]))
+    digits = _HEXADECIMAL.fullmatch("".join(each.removeprefix("0x") for each in words))
+    if digits and len(digits[0]) % 2 == 0:
+        readings += _of_bytes(bytes.fromhex(digits[0]))
     return _first_valid(LONE_Q1.format, readings) if readings or digits else None
 
 
@@ -145,7 +146,7 @@ def _groth16(kind: str) -> NoQ1:
 
 
 def _read_zkey(file: IO[bytes]) -> Key:
-    sections, _, damage = read_index(file, ".zkey", unique=(1, 2))
+    sections, _, damage = read_index(file, ".zkey", unique=(1, 2), may_be_empty=True)
 
     def content(number: int, most_bytes: int) -> bytes:
         if number not in sections:

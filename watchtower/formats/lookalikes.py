@@ -4,7 +4,8 @@ import codecs
 import re
 from typing import Final
 
-from watchtower.formats.codecs import PLAIN
+from watchtower.curve.bls12_381 import BLS12_381
+from watchtower.formats.codecs import MONTGOMERY, PLAIN
 
 _UNREAD: Final = "which watchtower does not read"
 _CONTROL_CHARACTER: Final = re.compile("[\0-\b\x0e-\x1f]")
@@ -25,6 +26,11 @@ _MARKS: Final = (
         1,
         bytes(3) + (1).to_bytes(32, "little"),
         f"a halo2 file with compressed points, {_UNREAD}: write it with SerdeFormat::RawBytes",
+    ),
+    (
+        248,
+        MONTGOMERY[BLS12_381].generator(1) + b"\0",
+        f"dusk-plonk's parameters in raw form, {_UNREAD}: write them with to_var_bytes",
     ),
     (4, (20).to_bytes(4) + (100_800_000).to_bytes(4), f"an Aztec Ignition transcript, {_UNREAD}"),
 )

@@ -38,7 +38,7 @@ _UNJUDGED: Final = "the file's other sections (α, β, the contributions)"
 
 
 def read_ptau(file: IO[bytes]) -> StringFile:
-    sections, count, damage = read_index(file, ".ptau", unique=_NEEDED)
+    sections, count, damage = read_index(file, ".ptau", unique=_NEEDED, may_be_empty=False)
     for number in _NEEDED:
         if number not in sections:
             raise FormatError(damage or f"it has no section {number}")

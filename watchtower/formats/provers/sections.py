@@ -28,7 +28,7 @@ class Section:
 
 
 def read_index(
-    file: IO[bytes], kind: str, unique: Collection[int]
+    file: IO[bytes], kind: str, unique: Collection[int], *, may_be_empty: bool
 ) -> tuple[dict[int, Section], int, str | None]:
     """The whole sections, how many there should be, and what is wrong with the rest.
 
@@ -57,7 +57,7 @@ def read_index(
         if number in unique and number in sections and length == sections[number].length:
             raise FormatError(f"it has section {number} twice, so its string is ambiguous")
         # snarkjs fills a section's length in last, so an interrupted one claims to be empty.
-        if length == 0 or number in sections:
+        if (length == 0 and not may_be_empty) or number in sections:
             damage = f"section {number} was never finished"
             break
         sections[number] = Section(at, length)
