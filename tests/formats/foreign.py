@@ -37,14 +37,14 @@ def real_first(curve, point):
     return _joined(curve, curve.unpack(point))
 
 
-def _compressed(bn254_flags, curve, point):
+def _compressed(flags, curve, point):
     x, _, larger = _halves(curve, point)
     data = _joined(curve, x[::-1])
-    return bytes([data[0] | (bn254_flags if curve == BN254 else (0x80, 0xA0))[larger]]) + data[1:]
+    return bytes([data[0] | flags[curve][larger]]) + data[1:]
 
 
-compressed = partial(_compressed, (0x80, 0xC0))
-bellman_compressed = partial(_compressed, (0, 0x80))
+compressed = partial(_compressed, {BN254: (0x80, 0xC0), BLS12_381: (0x80, 0xA0)})
+sign_compressed = partial(_compressed, {BN254: (0, 0x80), BLS12_381: (0, 0x80)})
 
 
 def ark(curve, point, *, with_y=True):
@@ -150,7 +150,8 @@ CASES = [
     *_cases("dusk", dusk, compressed, curves=[BLS12_381]),
     *_cases("midnight", midnight, plain, compressed, curves=[BLS12_381]),
     *_cases("ppot-challenge", challenge, plain),
-    *_cases("ppot-response", response, bellman_compressed),
+    *_cases("ppot-response", response, sign_compressed),
+    *_cases("ppot-response", response, compressed, curves=[BLS12_381]),
     *_cases("gnark", gnark_apart, plain, compressed),
     *_cases("eigenda", eigenda, compressed, curves=[BN254]),
     *_cases("eigenda", eigenda_doublings, compressed, curves=[BN254]),

@@ -144,7 +144,7 @@ def small(*names, join=prefixed, **others):
         small("setup_G1", "setup_G2"),
         small("setup_G1", "setup_G2", roots_of_unity=[1, *range(2**254, 2**254 + 3000)]),
         small("g1", "g2", join="".join),
-        small("g1", "g2", join="".join, n1=4, n2=4),
+        small("g1", "g2", join="".join, n1=4, n2="4"),
         small("g1_monomial", "g2_monomial", join=lambda points: "0x" + "".join(points)),
         f'{{"powersOfTau": {small("G1Powers", "G2Powers")}, "potPubkey": ""}}',
         f'{{"contributions": [{{"powersOfTau": {small("G1Powers", "G2Powers")}}}]}}',
@@ -159,11 +159,12 @@ def test_other_libraries_json_has_the_same_string(path, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("```json\n" + small("setup_G1", "setup_G2"), "Markdown fence"),
         (small("g1", "g2", join="".join, n1=5), '"n1" is 5, and there are 4'),
         (small("g1", "g2", join=lambda points: "".join(points)[:-2]), 'element 4 of "g1"'),
         (small("setup_G1", "setup_G2", g2_monomial=[]), '"g2_monomial" twice'),
     ],
-    ids=["count", "cut", "twice"],
+    ids=["fence", "count", "cut", "twice"],
 )
 def test_other_libraries_broken_json_is_named(path, text, cause):
     with pytest.raises(InputError, match=cause):

@@ -156,7 +156,7 @@ def test_midnights_file_with_windows_line_ends_is_not_taken_for_gnarks(refusal, 
         ("bellman", Speller(BN254, plain), u64(2**26, "big"), 2**26, u64(2, "big"), 0, 2**26 - 1),
         (
             "ppot-response",
-            Speller(BN254, foreign.bellman_compressed),
+            Speller(BN254, foreign.sign_compressed),
             *(bytes(64), 2**29 - 1, b"", (2**28 - 2) * 64 + 2**29 * 32 + 64 + 768, 2**29 - 2),
         ),
     ],

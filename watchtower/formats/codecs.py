@@ -161,7 +161,8 @@ COMPRESSED: Final = {
     BLS12_381: Codec(BLS12_381, flags=_ZCASH_FLAGS),
 }
 """gnark's compressed points, which on BLS12-381 are ZCash's."""
-BELLMAN_COMPRESSED: Final = {**COMPRESSED, BN254: Codec(BN254, flags=_SIGN_FLAG)}
+SIGN_COMPRESSED: Final = {curve: Codec(curve, flags=_SIGN_FLAG) for curve in _BOTH}
+"""The compressed points of snarkjs, and of bellman on BN254."""
 ARKWORKS: Final = {
     curve: Codec(curve, "little", imaginary_first=False, spare_flag=_SIGN_FLAG.larger)
     for curve in _BOTH

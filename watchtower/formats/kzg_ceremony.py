@@ -57,7 +57,7 @@ def _read_one(document: Json, spool: IO[bytes], kind: str) -> StringFile:
     for name, group in _POWERS.items():
         if name not in runs:
             raise FormatError(f'it has no "{name}"')
-        require_count(f"num{name}", stated.get(f"num{name}", runs[name].count), runs[name])
+        require_count(f"num{name}", stated.get(f"num{name}"), runs[name])
         runs[name] = runs[name].after_generator(BLS12_381, group, f'"{name}"')
     g1, g2 = (runs[name] for name in _POWERS)
     return StringFile(f"kzg-{kind}", BLS12_381, g1, g2, unjudged=_UNJUDGED[kind])

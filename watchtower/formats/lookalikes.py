@@ -55,6 +55,8 @@ def what_it_is(start: bytes, text: str) -> str | None:
     for offset, mark, kind in _MARKS:
         if start.startswith(mark, offset):
             return f"it is {kind}"
+    if text.startswith(("```", "//", "/*")) and "{" in text:
+        return "it has a comment or a Markdown fence before its JSON: remove that"
     if text.startswith("<"):
         kind = "an HTML page" if "<html" in text.lower() else "an XML document"
         if "<Error>" in text:

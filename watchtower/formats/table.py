@@ -7,11 +7,11 @@ from watchtower.curve.bn254 import BN254
 from watchtower.formats.codecs import (
     ARKWORKS,
     ARKWORKS_COMPRESSED,
-    BELLMAN_COMPRESSED,
     COMPRESSED,
     MONTGOMERY,
     PLAIN,
     REAL_FIRST,
+    SIGN_COMPRESSED,
 )
 from watchtower.formats.structure import Count, Lines, Points, Role, Skipped, Structure
 
@@ -129,7 +129,7 @@ _BOTH_GROUPS: Final = (
     Structure(
         "ppot-response",
         "a Perpetual Powers of Tau response",
-        tuple(BELLMAN_COMPRESSED.values()),
+        (*SIGN_COMPRESSED.values(), COMPRESSED[BLS12_381]),
         (*_ACCUMULATOR, _PUBLIC_KEY),
         _ACCUMULATOR_SIZES,
         unjudged="its hash, α, β and the contributor's key",
@@ -152,7 +152,7 @@ _G2_ALONE: Final = (
 LONE_Q1: Final = Structure(
     "q1",
     "a lone Q_1",
-    # bellman's compressed points are left out: gnark's flags are the same, for the other y.
+    # SIGN_COMPRESSED is left out: its flag for the larger y is gnark's for the smaller.
     (
         *_GNARK_CODECS,
         *REAL_FIRST.values(),

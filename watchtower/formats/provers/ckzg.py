@@ -86,7 +86,7 @@ def read_json(document: Json, spool: IO[bytes]) -> tuple[StringFile]:
     for key, group in _COUNTS.items():
         for name, run in runs.items():
             if _GROUPS[name] == group:
-                require_count(key, others.get(key, run.count), run)
+                require_count(key, others.get(key), run)
     file = _assemble("ckzg-json", runs)
     return (replace(file, unjudged="its roots of unity") if _ROOTS in others else file,)
 
@@ -104,7 +104,8 @@ def read_compressed(document: Json, key: str, group: int, spool: IO[bytes]) -> R
 
 
 def require_count(key: str, stated: object, run: Run) -> None:
-    if stated != run.count:
+    """A count may be left out, or be text."""
+    if stated not in (None, run.count, str(run.count)):
         raise FormatError(f'"{key}" is {foreign(repr(stated))}, and there are {run.count}')
 
 
