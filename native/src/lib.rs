@@ -23,4 +23,5 @@ mod pool;
 // Left out of unit tests, so that they need no libpython to link.
 #[cfg(not(test))]
 mod python;
+mod search;
 mod sums;

@@ -58,6 +58,11 @@ class Curve(ABC):
         x, y = self.unpack(point)
         return G1(self.pack(x, -y % self.field_modulus))
 
+    def negate_g2(self, point: G2) -> G2:
+        """-Q"""
+        x_real, x_imag, *y = self.unpack(point)
+        return G2(self.pack(x_real, x_imag, *(-part % self.field_modulus for part in y)))
+
     def compress(self, point: G1) -> bytes:
         """The element that stands for a point in a string. The identity has none."""
         if point == self.g1_identity:

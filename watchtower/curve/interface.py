@@ -80,6 +80,15 @@ class Group(Protocol[Point]):
     def combine(self, points: Sequence[Point], scalars: Sequence[int], /) -> Point:
         """Σ scalars_i·points_i, for scalars in 0..q-1. The identity may be a term or the sum."""
 
+    def multiples(self, point: Point, scalars: Sequence[int], /) -> list[Point]:
+        """scalars_i·point, for public scalars in 0..q-1. It uses the calling thread alone."""
+
+    def logarithm(self, point: Point, bound: int, /) -> int | None:
+        """The t with |t| < bound ≤ 2^40 and t·generator = point, if there is one.
+
+        It takes about 2·√bound additions, and uses the calling thread alone.
+        """
+
 
 class Backend(Protocol):
     """One implementation of the groups, the pairing and the bulk hashing."""
@@ -96,6 +105,9 @@ class Backend(Protocol):
 
     @property
     def g2(self) -> Group[G2]: ...
+
+    def __hash__(self) -> int:
+        """Long searches are remembered by backend."""
 
     def pairing_check(self, pairs: Sequence[tuple[G1, G2]], /) -> bool:
         """Π e(A_i, B_i) = 1"""

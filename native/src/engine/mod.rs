@@ -23,7 +23,7 @@ use crate::group::{self, Group};
 use crate::lanes::FqLanes;
 use crate::pairing::Pairing;
 use crate::sums::{self, Coefficients};
-use crate::{fft, membership, multiply};
+use crate::{fft, membership, multiply, search};
 
 /// A loop of at most 14 turns, written out, so that the arrays that it indexes stay in registers.
 macro_rules! unrolled {
@@ -98,6 +98,12 @@ pub trait Bulk<G: Group>: Sync {
 
     /// See [`fft::butterflies`].
     fn butterflies(&self, left: &mut [Affine<G>], right: &mut [Affine<G>]);
+
+    /// See [`search::logarithm`].
+    fn logarithm(&self, point: &Affine<G>, bound: i64) -> Option<i64>;
+
+    /// See [`search::multiples`].
+    fn multiples(&self, point: &Affine<G>, scalars: &[G::ScalarField]) -> Vec<Affine<G>>;
 }
 
 struct On<F>(PhantomData<F>);
@@ -121,5 +127,13 @@ impl<G: Group, F: FqLanes<Scalar = G::Fq>> Bulk<G> for On<F> {
 
     fn butterflies(&self, left: &mut [Affine<G>], right: &mut [Affine<G>]) {
         fft::butterflies::<G, G::Lanes<F>>(left, right);
+    }
+
+    fn logarithm(&self, point: &Affine<G>, bound: i64) -> Option<i64> {
+        search::logarithm::<G, G::Lanes<F>>(point, bound)
+    }
+
+    fn multiples(&self, point: &Affine<G>, scalars: &[G::ScalarField]) -> Vec<Affine<G>> {
+        search::multiples::<G, G::Lanes<F>>(point, scalars)
     }
 }

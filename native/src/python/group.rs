@@ -10,10 +10,13 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
 use super::points::Points;
-use super::{in_parallel, layout, no_randomness, point, require, scalars};
+use super::{expect, in_parallel, layout, no_randomness, point, require, scalars};
 use crate::encoding::Layout;
 use crate::engine::Bulk;
 use crate::group;
+
+/// The table of baby steps for this bound takes about 36 MB.
+const LARGEST_BOUND: i64 = 1 << 40;
 
 #[pyclass(frozen, module = "watchtower.curve._native")]
 #[derive(Clone)]
@@ -53,6 +56,26 @@ impl Group {
     ) -> PyResult<Vec<u8>> {
         py.detach(|| self.0.combine(&points, &scalars))
     }
+
+    #[pyo3(signature = (point, scalars, /))]
+    fn multiples(
+        &self,
+        py: Python<'_>,
+        point: &[u8],
+        scalars: Vec<BigInt>,
+    ) -> PyResult<Vec<Vec<u8>>> {
+        py.detach(|| self.0.multiples_of(point, &scalars))
+    }
+
+    #[pyo3(signature = (point, bound, /))]
+    fn logarithm(&self, py: Python<'_>, point: &[u8], bound: BigInt) -> PyResult<Option<i64>> {
+        let bound = i64::try_from(bound).ok();
+        let bound = expect(
+            bound.filter(|bound| (1..=LARGEST_BOUND).contains(bound)),
+            "the bound is not in 1..2^40",
+        )?;
+        py.detach(|| self.0.logarithm_of(point, bound))
+    }
 }
 
 trait AnyGroup: Send + Sync {
@@ -66,6 +89,10 @@ trait AnyGroup: Send + Sync {
     fn to_elements(&self, coordinates: &[u8], layout: Layout) -> Vec<u8>;
 
     fn combine(&self, points: &[PyBackedBytes], values: &[BigInt]) -> PyResult<Vec<u8>>;
+
+    fn multiples_of(&self, bytes: &[u8], values: &[BigInt]) -> PyResult<Vec<Vec<u8>>>;
+
+    fn logarithm_of(&self, bytes: &[u8], bound: i64) -> PyResult<Option<i64>>;
 }
 
 impl<G: group::Group> AnyGroup for &'static dyn Bulk<G> {
@@ -98,6 +125,15 @@ impl<G: group::Group> AnyGroup for &'static dyn Bulk<G> {
             sum += point::<G>(bytes)? * scalar;
         }
         Ok(G::WIRE.to_bytes(&sum.into_affine()))
+    }
+
+    fn multiples_of(&self, bytes: &[u8], values: &[BigInt]) -> PyResult<Vec<Vec<u8>>> {
+        let products = self.multiples(&point(bytes)?, &scalars(values, values.len())?);
+        Ok(products.iter().map(|each| G::WIRE.to_bytes(each)).collect())
+    }
+
+    fn logarithm_of(&self, bytes: &[u8], bound: i64) -> PyResult<Option<i64>> {
+        Ok(self.logarithm(&point(bytes)?, bound))
     }
 }
 

@@ -1,5 +1,6 @@
 """G1 and G2 of any curve that py_ecc has: how their points are read, validated and written."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -67,6 +68,27 @@ class _Group(ABC, Generic[Point]):
 
     def combine(self, points: Sequence[Point], scalars: Sequence[int], /) -> Point:
         return Run(self, [self.load(point) for point in points]).weighted_sum(scalars)
+
+    def multiples(self, point: Point, scalars: Sequence[int], /) -> list[Point]:
+        self.load(point)
+        return [self.combine([point], [scalar]) for scalar in scalars]
+
+    def logarithm(self, point: Point, bound: int, /) -> int | None:
+        """Baby steps and giant steps, on t + bound, which is not negative."""
+        if not 1 <= bound <= 2**40:
+            raise ValueError("the bound is not in 1..2^40")
+        ecc, stride = self.ecc, math.isqrt(2 * bound)
+        generator = ecc.G1 if self.number == 1 else ecc.G2
+        rest = ecc.add(self.load(point), ecc.multiply(generator, bound))
+        babies, step = {}, self.identity
+        for baby in range(stride):
+            babies[self.store(step)] = baby
+            step = ecc.add(step, generator)
+        for giant in range(-bound, bound, stride):
+            if (found := babies.get(self.store(rest))) is not None and abs(giant + found) < bound:
+                return giant + found
+            rest = ecc.add(rest, ecc.neg(step))
+        return None
 
     def load(self, point: Point) -> Projective:
         """Raises ValueError unless the point is on the curve."""
