@@ -174,6 +174,7 @@ def test_the_demo(tmp_path):
         "finds the fault at P_",
         "its proof takes",
         "rewinds to round 1",
+        "It is round 2, which is live, and which no proof can void",
     ):
         assert step in outcome.stdout
     assert not left_behind(tmp_path)

@@ -25,17 +25,21 @@ from watchtower.cli.connect import connect, named, open_ceremony
 from watchtower.cli.demo_daemon import DemoFailed, Reports, running_daemon
 from watchtower.cli.describe import describe_ceremony, describe_receipts
 from watchtower.cli.drill import forge
-from watchtower.cli.files import describe_verdict
 from watchtower.cli.flags import Sources, Target
 from watchtower.cli.output import count, say
+from watchtower.cli.trace import Local, trace_in_ceremony
 from watchtower.curve import CURVES, default_backend
 from watchtower.errors import InputError
+from watchtower.formats.convert import plan
 from watchtower.formats.detect import open_strings
+from watchtower.formats.targets import Format
 from watchtower.operator.batch_builder import Rules
 from watchtower.operator.client import open_client
 from watchtower.operator.contributor import take_part
 from watchtower.operator.inclusion import Outcome, check_on_chain
 from watchtower.operator.service import operating
+from watchtower.origin import findings
+from watchtower.origin.files import read_file
 from watchtower.protocol import contribution
 from watchtower.protocol.carrier import CARRIERS
 from watchtower.protocol.check import check_well_form
@@ -73,7 +77,7 @@ def _read_seed(path: Path) -> String:
         string = file.prefix(n, min(file.k, _K))
     verdict = check_well_form(default_backend(string.curve), string)
     if verdict.fault or verdict.degenerate:
-        raise InputError(f"{path} cannot be round 1, as it is {describe_verdict(verdict)}")
+        raise InputError(f"{path} cannot be round 1, as it is {verdict.description}")
     return string
 
 
@@ -100,9 +104,9 @@ async def _play(shape: Shape, seed: String | None) -> None:
         _step(f"The daemon watches it, on the {started['backend']} backend")
 
         rebuilder = await enter(open_ceremony(Target([url], address), Sources(beacons)))
-        stage = _Stage(rebuilder, reports, folder)
+        demo = _Demo(rebuilder, reports, folder)
         if seed:
-            await stage.seeded_round(seed)
+            await demo.seeded_round(seed)
         operator = LocalSigner(await funded_account(endpoints))
         rules = Rules(_CONTRIBUTORS[rebuilder.backend.name], 3600, 3600, poll_seconds=0.2)
         state = folder / "operator"
@@ -110,14 +114,17 @@ async def _play(shape: Shape, seed: String | None) -> None:
             operating(rebuilder, operator, Policy(), rules, state, "127.0.0.1:0")
         )
         if not seed:
-            await stage.honest_round(1, operator_url)
-        await stage.corrupted_round(2, account.address)
-        await stage.honest_round(2, operator_url)
-        await stage.settlement(operator.address)
+            await demo.honest_round(1, operator_url)
+        await demo.corrupted_round(2, account.address)
+        await demo.honest_round(2, operator_url)
+        await demo.settlement(operator.address)
+        await demo.traced_file()
 
 
 @dataclass(frozen=True, slots=True)
-class _Stage:
+class _Demo:
+    """The steps of the demo, on its chain and beside its daemon."""
+
     rebuilder: Rebuilder
     reports: Reports
     folder: Path
@@ -188,6 +195,19 @@ class _Stage:
                 raise DemoFailed("the operator did not withdraw its bonds")
             await asyncio.sleep(0.1)
         _detail(f"the operator withdraws its {count(len(held), 'bond')}")
+
+    async def traced_file(self) -> None:
+        head, shape = await self.endpoints.head(), self.rebuilder.contract.shape
+        last = await self.rebuilder.contract.last_round(head)
+        string, path = (await self.rebuilder.one(last, head)).string, self.folder / "string.json"
+        _step(f"A provider exports the string to {path.name}, and traces that file")
+        planned = plan(Format.JSON, shape.curve, shape.n, shape.k)
+        await asyncio.to_thread(planned.write, string, path, {}, lambda _share: None)
+        local = Local(await asyncio.to_thread(read_file, path))
+        found = await trace_in_ceremony(local, self.rebuilder, head, None)
+        if found.outcome is not findings.Outcome.PASSES:
+            raise DemoFailed(f"the file did not pass: {found.reason}")
+        _detail(f"{found.reason}. No public secret was found.")
 
     async def _publish(self, update: Update) -> None:
         contract, backend = self.rebuilder.contract, self.rebuilder.backend

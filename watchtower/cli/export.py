@@ -21,6 +21,7 @@ from watchtower.cli.judging import (
     read_confirmed,
     why_nothing_is_safe,
 )
+from watchtower.cli.origins import examine_origin
 from watchtower.cli.output import Exit, finish, warn
 from watchtower.curve.definition import G2
 from watchtower.errors import InputError
@@ -74,11 +75,19 @@ async def export(
     elif unsafe:
         warn(f"do not use this string, and export with --safe. {_why_unsafe(found, unsafe)}")
     provenance, safe = contract.provenance(found.live), only_safe or not unsafe
+    origin = examine_origin(found.update.string)
     members, lines = write_string(found.update.string, planned, output.out, provenance | extra)
     settled = found.number <= span.settled
     finish(
         as_json,
-        {**provenance, **members, "well_formed": not found.fault, "safe": safe, "settled": settled},
+        {
+            **provenance,
+            **members,
+            **origin,
+            "well_formed": not found.fault,
+            "safe": safe,
+            "settled": settled,
+        },
         f"Round {found.number} is {'ill' if found.fault else 'well'}-formed, "
         f"and {'safe' if safe else 'NOT SAFE'}.{' It has settled.' * settled}",
         *lines,

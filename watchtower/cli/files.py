@@ -2,97 +2,78 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Final
 
+from watchtower.cli.flags import Output
+from watchtower.cli.origins import describe_origin, warn_if_public
 from watchtower.cli.output import Exit, finish, progress_bar, warn
 from watchtower.curve import default_backend
 from watchtower.errors import InputError
 from watchtower.formats.convert import Plan, least_sizes, plan
 from watchtower.formats.detect import long_enough, open_strings
-from watchtower.formats.source import StringFile
+from watchtower.formats.source import Advance, StringFile
 from watchtower.formats.targets import Format
-from watchtower.protocol.check import Fault, Verdict
+from watchtower.origin.files import FileCheck, check_file, check_powers
+from watchtower.origin.findings import Origin
+from watchtower.origin.members import origin_members
+from watchtower.origin.search import identify
+from watchtower.protocol.check import Fault
 from watchtower.protocol.string import String
 
 _NO_GROTH16: Final = (
     "A string serves KZG, PLONK, FFLONK and halo2. It does not serve Groth16, which needs α and β."
 )
-_UNJUDGED: Final = {
-    "ptau": "the file's other sections (α, β, the contributions)",
-    "kzg-transcript": "the record of contributions",
-}
 
 
 def describe_fault(fault: Fault) -> str:
-    return f"ill-formed at ({fault.group}, {fault.index}): {fault.reason}"
-
-
-def describe_verdict(verdict: Verdict) -> str:
-    if verdict.fault:
-        return describe_fault(verdict.fault) + (", so it is degenerate" * verdict.degenerate)
-    if verdict.degenerate:
-        return "degenerate: τ = 1, so nobody has contributed to it and it must not be used"
-    return "well-formed"
+    return fault.description
 
 
 @dataclass(frozen=True, slots=True)
 class _Finding:
-    file: StringFile
-    verdict: Verdict
-    mismatch: str | None = None
+    """One string's verdict, and its origin unless its Q_1 is invalid."""
 
-    @property
-    def has_sound_powers(self) -> bool:
-        return self.verdict.well_formed and not self.verdict.degenerate
+    check: FileCheck
+    origin: Origin | None
 
-    @property
-    def only_warns(self) -> bool:
-        """Scripts rely on a .ptau file's verdict being that of its powers alone."""
-        return self.file.format == "ptau"
-
-    @property
-    def is_good(self) -> bool:
-        return self.has_sound_powers and (self.only_warns or not self.mismatch)
+    def passes(self, strict: bool) -> bool:
+        return self.check.is_good and not (strict and self.origin and self.origin.public_secret)
 
     def members(self) -> dict[str, object]:
+        file, verdict = self.check.file, self.check.verdict
         return {
-            "well_formed": self.verdict.well_formed,
-            "degenerate": self.verdict.degenerate,
-            "n": self.file.n,
-            "k": self.file.k,
-            "fault": self.verdict.fault and dataclasses.asdict(self.verdict.fault),
-            "mismatch": self.mismatch,
+            "well_formed": verdict.well_formed,
+            "degenerate": verdict.degenerate,
+            "n": file.n,
+            "k": file.k,
+            "fault": verdict.fault and dataclasses.asdict(verdict.fault),
+            "mismatch": self.check.mismatch,
+            **origin_members(self.origin),
         }
-
-    def __str__(self) -> str:
-        if self.has_sound_powers and not self.is_good:
-            return f"must not be used: its powers are well-formed, but {self.mismatch}"
-        return describe_verdict(self.verdict)
 
 
 @contextlib.contextmanager
-def _opened(path: Path) -> Iterator[tuple[StringFile, ...]]:
+def _opened(path: Path, g2: Path | None) -> Iterator[tuple[StringFile, ...]]:
     """Opening can be long work too: text is unpacked, and missing powers are computed."""
     with contextlib.ExitStack() as stack:
         with progress_bar() as bar:
             bar.add_task("Reading", total=None)
-            strings = stack.enter_context(open_strings(path))
+            strings = stack.enter_context(open_strings(path, g2))
         yield strings
 
 
-def _judge(file: StringFile, *, derived_too: bool) -> _Finding:
-    backend = default_backend(file.curve)
-    work = file.n + file.k + sum(each.work for each in file.derived) * derived_too
+def _judge(
+    file: StringFile, run_check: Callable[[StringFile, Advance], FileCheck], points: int
+) -> _Finding:
     with progress_bar() as bar:
-        task = bar.add_task("Checking", total=work)
-        finding = _Finding(file, file.check(backend, lambda done: bar.advance(task, done)))
-        if not (derived_too and finding.has_sound_powers):
-            return finding
-        mismatch = file.mismatch(backend, lambda done: bar.advance(task, done))
-    return dataclasses.replace(finding, mismatch=mismatch)
+        task = bar.add_task("Checking", total=points)
+        check = run_check(file, lambda done: bar.advance(task, done))
+    origin = identify(file.curve, check.q1) if check.q1 else None
+    warn_if_public(origin)
+    return _Finding(check, origin)
 
 
 def _warn_about(file: StringFile) -> None:
@@ -102,16 +83,17 @@ def _warn_about(file: StringFile) -> None:
         warn("checking on py_ecc, which is slow: install with a Rust toolchain for speed")
 
 
-def verify(path: Path, as_json: bool) -> None:
-    with _opened(path) as strings:
+def verify(path: Path, g2: Path | None, strict: bool, as_json: bool) -> None:
+    with _opened(path, g2) as strings:
         _warn_about(strings[0])
-        findings = [_judge(each, derived_too=True) for each in strings]
-    worst = next((each for each in findings if not each.is_good), findings[0])
-    file, warnings = worst.file, list(worst.file.warnings)
-    if worst.mismatch and worst.only_warns:
-        warnings.append(f"{worst.mismatch}: prepare the file again before a prover uses it")
-        warn(warnings[-1])
-    scope = _scope(worst)
+        findings = [
+            _judge(each, check_file, each.n + each.k + sum(part.work for part in each.derived))
+            for each in strings
+        ]
+    worst = min(findings, key=lambda each: (each.passes(strict=False), each.passes(strict=True)))
+    check, file = worst.check, worst.check.file
+    for warning in check.mismatch_warnings:
+        warn(warning)
     finish(
         as_json,
         {
@@ -119,48 +101,48 @@ def verify(path: Path, as_json: bool) -> None:
             "format": file.format,
             "curve": file.curve.name,
             "strings": [each.members() for each in findings],
-            "warnings": warnings,
-            "scope": scope,
+            "warnings": [*file.warnings, *check.mismatch_warnings],
+            "scope": _scope(check),
         },
-        f"{path}: {worst}",
+        f"{path}: {check}",
         *_sizes(findings),
         f"The format is {file.format}, and the curve is {file.curve.name}.",
-        scope,
-        status=Exit.GOOD if worst.is_good else Exit.NEGATIVE,
+        _scope(check),
+        *describe_origin(worst.origin),
+        status=Exit.GOOD if worst.passes(strict) else Exit.NEGATIVE,
     )
 
 
-def _sizes(findings: Sequence[_Finding]) -> list[str]:
-    sizes = [f"n = {each.file.n}, k = {each.file.k}" for each in findings]
+def _sizes(findings: list[_Finding]) -> list[str]:
+    sizes = [f"n = {each.check.file.n}, k = {each.check.file.k}" for each in findings]
     if len(findings) == 1:
         return sizes
-    return [f"  string {at + 1}, {sizes[at]}: {each}" for at, each in enumerate(findings)]
+    return [f"  string {at + 1}, {sizes[at]}: {each.check}" for at, each in enumerate(findings)]
 
 
-def _scope(finding: _Finding) -> str:
-    derived = finding.file.derived if finding.has_sound_powers else ()
+def _scope(check: FileCheck) -> str:
+    derived = check.file.derived if check.has_sound_powers else ()
     *others, last = "the powers of tau", *dict.fromkeys(each.name for each in derived)
     judged = f"{', '.join(others)} and {last}" if others else last
-    unjudged = _UNJUDGED.get(finding.file.format)
+    unjudged = check.file.unjudged
     return f"Only {judged} were judged" + (f", and not {unjudged}." if unjudged else ".")
 
 
-def convert(
-    path: Path, out: Path, kind: Format, n: int | None, k: int | None, as_json: bool
-) -> None:
-    with _opened(path) as strings:
-        file = long_enough(strings, *least_sizes(kind, n, k))
-        planned = plan(kind, file.curve, file.n, file.k, n, k)
-        if any(each.exists() and each.samefile(path) for each in planned.files(out)):
-            raise InputError(f"this would overwrite {path} itself: choose another --out")
+def convert(path: Path, g2: Path | None, output: Output, kind: Format, as_json: bool) -> None:
+    with _opened(path, g2) as strings:
+        file = long_enough(strings, *least_sizes(kind, output.n, output.k))
+        planned = plan(kind, file.curve, file.n, file.k, output.n, output.k)
+        for source in filter(None, [path, g2]):
+            if any(each.exists() and each.samefile(source) for each in planned.files(output.out)):
+                raise InputError(f"this would overwrite {source} itself: choose another --out")
         _warn_about(file)
-        finding = _judge(file, derived_too=False)
-        if not finding.has_sound_powers:
-            message = f"Nothing was written. {path} is {finding}."
+        finding = _judge(file, check_powers, file.n + file.k)
+        if not finding.check.has_sound_powers:
+            message = f"Nothing was written. {path} is {finding.check}."
             result = {"out": None, **finding.members(), "message": message}
             finish(as_json, result, message, status=Exit.NEGATIVE)
         string = file.prefix(planned.fit.n, planned.fit.k)
-    members, lines = write_string(string, planned, out, {})
+    members, lines = write_string(string, planned, output.out, {})
     finish(as_json, finding.members() | members | {"warnings": file.warnings}, *lines)
 
 

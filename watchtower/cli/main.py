@@ -21,7 +21,7 @@ _COMMANDS: Final = {
         watching.disprove,
         watching.drill,
     ),
-    "Use a string": (strings.verify, strings.export, strings.convert),
+    "Use a string": (strings.verify, strings.trace, strings.export, strings.convert),
     "Run a ceremony, or take part in one": (
         ceremony.deploy,
         strings.seed,

@@ -1,7 +1,7 @@
 """CheckWellForm: a random linear combination, with bisection to the first fault."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from typing import Final
 
@@ -21,17 +21,33 @@ class Fault:
     index: int
     reason: str
 
+    @property
+    def description(self) -> str:
+        return f"ill-formed at ({self.group}, {self.index}): {self.reason}"
+
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
-    """What CheckWellForm found. A string is degenerate when its τ is 0 or 1."""
+    """What CheckWellForm found. A string is degenerate if its τ is 0, or if it repeats itself."""
 
     fault: Fault | None
     degenerate: bool
+    period: int | None = field(default=None, compare=False, repr=False)
+    """The least i with τ^i = 1, if the string is well-formed and has that many powers."""
 
     @property
     def well_formed(self) -> bool:
         return self.fault is None
+
+    @property
+    def description(self) -> str:
+        if self.fault:
+            return self.fault.description + ", so it is degenerate" * self.degenerate
+        if self.period == 1:
+            return "degenerate: τ = 1, so nobody has contributed to it and it must not be used"
+        if self.degenerate:
+            return f"degenerate: τ^{self.period} = 1, so it repeats itself and must not be used"
+        return "well-formed"
 
 
 def same_ratio(backend: Backend, g1: tuple[G1, G1], g2: tuple[G2, G2]) -> bool:
@@ -59,12 +75,14 @@ def check_blocks(
         return Verdict(Fault(1, 1, "Q_1 is not a valid point of G2"), degenerate=False)
     tau_g2 = (backend.curve.g2_generator, G2(q1))
 
-    g1_blocks = iter(g1_blocks)
+    g1_generator, periods = backend.curve.compress(backend.curve.g1_generator), list[int]()
+    g1_blocks = _noting_repeats(g1_blocks, g1_generator, 1, periods)
+    later_g2_blocks = _noting_repeats(later_g2_blocks, backend.curve.g2_generator, 2, periods)
     first_block = next(g1_blocks)
     fault = _first_fault(
         backend.g1,
         1,
-        backend.curve.compress(backend.curve.g1_generator),
+        g1_generator,
         chain([first_block], g1_blocks),
         lambda sums: same_ratio(backend, sums, tau_g2),
     )
@@ -76,7 +94,23 @@ def check_blocks(
         fault = _first_fault(
             backend.g2, 2, q1, later_g2_blocks, lambda sums: same_ratio(backend, tau_g1, sums)
         )
-    return Verdict(fault, degenerate=fault is None and q1 == backend.curve.g2_generator)
+    period = None if fault else min(periods, default=None)
+    return Verdict(fault, degenerate=period is not None, period=period)
+
+
+def _noting_repeats(
+    blocks: Iterable[bytes], generator: bytes, first_index: int, periods: list[int]
+) -> Iterator[bytes]:
+    """Pass the blocks on, and add to `periods` the index at which one has the generator again."""
+    size = len(generator)
+    for block in blocks:
+        at = block.find(generator)
+        while at > 0 and at % size:
+            at = block.find(generator, at + 1)
+        if at >= 0:
+            periods.append(first_index + at // size)
+        first_index += len(block) // size
+        yield block
 
 
 def _blocks(string: String, group: int, skip: int = 0) -> Iterator[bytes]:
