@@ -13,11 +13,11 @@ from tests.harness.command import answer, at
 from tests.harness.devnet import Devnet
 from tests.harness.faults import damage
 from tests.harness.operator import Operator, contribute, free_port, inclusion
-from tests.harness.sending import senders, until
+from tests.harness.sending import current, follow, senders, until
 from watchtower.chain.sending.blobs import make_blobs
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import GWEI
-from watchtower.chain.sending.sender import AccountBusy
+from watchtower.chain.sending.nonces import AccountBusy, Intent
 from watchtower.chain.sending.signers import KeySource, open_signer
 from watchtower.formats.export import export_pieces
 from watchtower.operator.state import open_folder
@@ -118,21 +118,23 @@ async def test_blobs_are_replaced_cancelled_and_sent_again_after_a_restart(
         with pytest.raises(AccountBusy):
             await sender.send(Call(NOBODY, b"", "plain"))
 
-        sender.wanted = lambda purpose, _head: purpose == "kept"
-        await sender.advance()
-        assert [sender.refusal(each) for each in sender.open] == [None, None]
-        assert [held(frozen, each)[-1] for each in sender.open] == [True, True]
-        assert [len(each.attempts) for each in sender.open] == [2, 2]
+        await sender.advance(intents={"unwanted": Intent(cancel=True)})
+        account = sender.snapshot()
+        kept, unwanted = account.unsettled
+        assert [account.refusal(each) for each in account.unsettled] == [None, None]
+        assert [held(frozen, each)[-1] for each in account.unsettled] == [True, True]
+        assert [len(each.attempts) for each in account.unsettled] == [2, 2]
         restored = sorted(folder.load_submissions(), key=lambda each: each.nonce)
 
     # A node that has never heard of them.
     sender = await make_sender(devnet, restored=restored)
-    await until(sender, lambda: not sender.open)
+    await until(sender, lambda: not sender.snapshot().unsettled)
+    restored = sender.snapshot().submissions
     assert (restored[0].succeeded, restored[1].cancelled) == (True, True)
     receipt = devnet.receipt(f"0x{kept.attempts[-1].hash.hex()}")
     assert int(receipt["blobGasUsed"], 16) == 4 * 2**17
     plain = await sender.send(Call(NOBODY, b"", "plain"))
-    await until(sender, lambda: plain.succeeded)
+    assert (await follow(sender, plain)).succeeded
 
 
 async def test_a_stranger_s_transaction_with_a_high_cap_is_outbid(frozen, make_sender):
@@ -140,7 +142,8 @@ async def test_a_stranger_s_transaction_with_a_high_cap_is_outbid(frozen, make_s
     frozen.submit(NOBODY, b"", **fees)
     sender = await make_sender(frozen)
     submission = await sender.send(Call(NOBODY, b"", "ours"))
-    await until(sender, lambda: not sender.refusal(submission))
+    await until(sender, lambda: not sender.snapshot().refusal(submission))
+    submission = current(sender, submission)
     assert held(frozen, submission)[-1]
     first, *_, last = (each.fees for each in submission.attempts)
     assert len(submission.attempts) <= 5

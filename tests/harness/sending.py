@@ -34,3 +34,13 @@ async def until(sender, probe):
         while not probe():
             await sender.advance()
             await asyncio.sleep(0.01)
+
+
+def current(sender, submission):
+    """The submission as it now stands."""
+    return next(each for each in sender.snapshot().submissions if each.key == submission.key)
+
+
+async def follow(sender, submission, probe=lambda each: each.settled):
+    await until(sender, lambda: probe(current(sender, submission)))
+    return current(sender, submission)

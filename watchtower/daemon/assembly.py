@@ -127,7 +127,7 @@ class Assembly:
         for watcher in self._watchers:
             jobs |= watcher.jobs(watchdog)
         if wallet := status.wallet:
-            loop = Loop(lambda: "the wallet", wallet.sender.advance, lambda: heads.poll_seconds)
+            loop = Loop(lambda: "the wallet", wallet.advance, lambda: heads.poll_seconds)
             jobs["wallet"] = partial(loop.run, watchdog)
             # These wait for slow endpoints and the signer, which must not delay a replacement.
             checks = Loop(lambda: "the wallet's checks", wallet.inspect, lambda: heads.poll_seconds)

@@ -14,6 +14,7 @@ from watchtower.chain.ceremony.checks import next_batch
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.records import Block, default_confirmations, depth, to_hex
+from watchtower.chain.sending.nonces import Intent
 from watchtower.chain.sending.posting import Wasted, publish
 from watchtower.chain.sending.sender import Sender
 from watchtower.errors import InputError, WatchtowerError
@@ -60,7 +61,6 @@ class Publisher:
         """Whether it has paid toward a round that has not yet landed."""
         self._successor: tuple[LiveRound, int] | None = None
         """The round that ended the batch, and the block at which that was first seen."""
-        sender.wanted = self._is_wanted
 
     @property
     def trouble(self) -> str | None:
@@ -92,7 +92,7 @@ class Publisher:
         span = await contract.span(head)
         last, batch = await contract.round(span.count, head), builder.batch
         self._displaced = not batch or not batch.builds_on(last)
-        await self._sender.advance()
+        await self._sender.advance(intents=self._intents())
         await stake.follow(head, span, last)
         builder.closes_at = stake.closes_at
 
@@ -167,8 +167,10 @@ class Publisher:
             await self.losses.note(f"batch {batch.basis.batch} at {head.number}", head.timestamp)
             self._paid = False
 
-    def _is_wanted(self, purpose: str, _head: Block) -> bool | None:
-        return False if self._displaced and purpose.startswith(("chunk", "update")) else None
+    def _intents(self) -> dict[str, Intent]:
+        purposes = (each.call.purpose for each in self._sender.snapshot().unsettled)
+        posting = (each for each in purposes if each.startswith(("chunk", "update")))
+        return dict.fromkeys(posting, Intent(cancel=True)) if self._displaced else {}
 
     def _pause(self, obstacle: str) -> bool:
         if obstacle != self._builder.obstacle:

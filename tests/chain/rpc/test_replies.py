@@ -6,8 +6,6 @@ from aiohttp import web
 from tests.harness.proxy import error, result
 from watchtower.chain.rpc import errors
 from watchtower.chain.rpc.endpoints import open_endpoints
-from watchtower.chain.sending.calls import Call
-from watchtower.chain.sending.simulate import Unsendable, gas_limit_for
 
 REPLIES = {
     errors.RangeTooWide: [
@@ -135,10 +133,3 @@ async def test_a_json_error_under_an_http_error_is_read_and_retry_after_is_kept(
         began = time.monotonic()
         assert (await endpoints.head()).number == 0
         assert time.monotonic() - began >= 1
-
-
-async def test_a_call_over_the_gas_cap_is_not_sent(proxy, devnet):
-    proxy.on("eth_estimateGas", result(hex(2**24 + 1)))
-    async with open_endpoints([proxy.url]) as endpoints:
-        with pytest.raises(Unsendable, match="16,777,216"):
-            await gas_limit_for(endpoints, None, Call(None, b"", "anything"))

@@ -6,13 +6,12 @@ from eth_utils import keccak
 
 from tests.harness import unhex
 from tests.harness.proxy import result
-from tests.harness.sending import until
+from tests.harness.sending import current, follow
 from watchtower.chain.sending.blobs import make_blobs
 from watchtower.chain.sending.budget import BlobsTooDear
 from watchtower.chain.sending.calls import Blob, Call
 from watchtower.chain.sending.fees import GWEI
-from watchtower.chain.sending.nonces import Submission
-from watchtower.chain.sending.sender import AccountBusy
+from watchtower.chain.sending.nonces import AccountBusy, Intent, Submission
 from watchtower.daemon.store.write_behind import open_store
 from watchtower.operator.state import open_folder
 from watchtower.protocol.kzg import BLOB_BYTES
@@ -41,7 +40,7 @@ async def test_blobs_are_stored_and_sent_again_after_a_restart(
     assert (version, len(blobs), len(commitments), len(proofs)) == (b"\1", 2, 2, 256)
     assert keccak(b"\3" + rlp.encode(body)) == first.key
 
-    await until(await make_sender(devnet, restored=[restored]), lambda: restored.settled)
+    restored = await follow(await make_sender(devnet, restored=[restored]), restored)
     assert (restored.succeeded, restored.receipt.place.transaction) == (True, first.key)
     assert (restored.call.blobs, restored.raw) == ((), b"")
 
@@ -52,9 +51,8 @@ async def test_a_cancellation_carries_a_blob_and_doubles_every_fee(proxy, make_s
     submission = await sender.send(UNPROVEN)
     with pytest.raises(AccountBusy, match="with blobs must be mined first"):
         await sender.send(PLAIN)
-    sender.wanted = lambda _purpose, _head: False
-    await sender.advance()
-    old, new = (each.fees for each in submission.attempts)
+    await sender.advance(intents={UNPROVEN.purpose: Intent(cancel=True)})
+    old, new = (each.fees for each in current(sender, submission).attempts)
     assert (new.cap_wei, new.tip_wei) == (2 * old.cap_wei, 2 * old.tip_wei)
     assert new.blob_cap_wei == 2 * old.blob_cap_wei
     body, _, blobs, *_ = rlp.decode(unhex(proxy.calls("eth_sendRawTransaction")[-1][0])[1:])
@@ -74,6 +72,6 @@ async def test_no_bid_passes_the_blob_fee_ceiling(proxy, make_sender):
         await sender.send(UNPROVEN)
     proxy.on("eth_blobBaseFee", result(hex(GWEI)))
     submission = await sender.send(UNPROVEN)
-    await until(sender, lambda: submission.trouble)
+    submission = await follow(sender, submission, lambda each: each.trouble)
     assert [each.fees.blob_cap_wei // GWEI for each in submission.attempts] == [4, 8]
     assert sender.spent_today_wei() > 2 * 2**17 * 8 * GWEI

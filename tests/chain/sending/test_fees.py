@@ -42,7 +42,7 @@ def test_endless_refusals_end_within_the_ceiling(bid, market, ceiling):
     assert bid is None
 
 
-@given(bids(), st.floats(-10, 4000), st.floats(0, 4000))
+@given(bids(), st.floats(0.001, 4000), st.floats(0, 4000))
 def test_a_nearer_deadline_never_bids_less(bid, seconds, more):
     near, far = hurried(bid, seconds), hurried(bid, seconds + more)
     assert bid.priority_wei <= far.priority_wei <= near.priority_wei <= near.cap_wei

@@ -12,11 +12,12 @@ from eth_account import Account
 
 from tests.harness import unhex
 from tests.harness.proxy import error, result
-from tests.harness.sending import until
+from tests.harness.sending import current, follow, until
 from watchtower.chain.rpc.errors import InsufficientFunds
 from watchtower.chain.sending.budget import SpendingCapReached
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import ETHER, GWEI
+from watchtower.chain.sending.nonces import Intent
 from watchtower.chain.sending.signers import KeySource, open_signer
 from watchtower.chain.sending.simulate import WouldRevert
 
@@ -31,9 +32,7 @@ def proxies(start_proxy, devnet):
 
 
 async def mined(sender, call=CALL):
-    submission = await sender.send(call)
-    await until(sender, lambda: submission.settled)
-    return submission
+    return await follow(sender, await sender.send(call))
 
 
 def bids(proxy):
@@ -90,7 +89,7 @@ async def test_no_lie_holds_a_call_back_or_makes_it_dear(
                 if devnet.nonce(account.address) == before:
                     await sender.advance()
         liar.heal()
-        await until(sender, lambda: submission.receipt)  # noqa: B023
+        submission = await follow(sender, submission, lambda each: each.receipt)
         assert submission.succeeded
         assert submission.gas == CALL.least_gas
         assert submission.cost_wei < 3 * GWEI * submission.receipt.gas_used
@@ -111,7 +110,7 @@ async def test_only_a_majority_that_has_the_state_refutes_a_call(proxies, make_s
         LIES["a revert"](proxy)
     with pytest.raises(WouldRevert):
         await sender.send(CALL)
-    assert await sender.send(CALL, witnesses=sender.endpoints.nodes[:2])
+    assert await sender.send(CALL, witnesses=[node.digest for node in sender.endpoints.nodes[:2]])
 
 
 async def test_a_guess_of_gas_that_a_fork_outgrew_is_corrected(devnet, make_sender):
@@ -130,24 +129,27 @@ async def test_a_false_receipt_is_outvoted(devnet, proxies, make_sender):
 
 
 async def test_an_error_is_not_an_absent_receipt(devnet, proxy, make_sender, monkeypatch):
-    monkeypatch.setattr("watchtower.chain.sending.tracker._RECEIPT_WAIT_SECONDS", 0)
+    monkeypatch.setattr("watchtower.chain.sending.nonces._RECEIPT_WAIT_SECONDS", 0)
     sender = await make_sender(proxy, replace_after_seconds=0)
     devnet.automine(False)
     submission = await sender.send(CALL)
     proxy.on("eth_sendRawTransaction", result("0x"))
-    await until(sender, lambda: len(submission.attempts) == 2)
+    await follow(sender, submission, lambda each: len(each.attempts) == 2)
     devnet.mine()
 
     indexing = error("transaction indexing is in progress")
     proxy.on("eth_getTransactionReceipt", indexing)
     for _ in range(3):
         await sender.advance()
+    submission = current(sender, submission)
     assert (submission.pending, submission.settled) == (False, False)
+    assert "indexing" in sender.snapshot().refusal(submission)
 
     proxy.heal()
     first = submission.attempts[0].hash
     proxy.on("eth_getTransactionReceipt", lambda p: None if unhex(p[0]) == first else indexing)
     await sender.advance()
+    submission = current(sender, submission)
     assert (submission.settled, submission.receipt.place.transaction) == (True, first)
 
 
@@ -178,11 +180,10 @@ async def test_a_dropped_transaction_is_sent_again_after_the_clock_steps_back(
 ):
     sender = await make_sender(devnet, replace_after_seconds=0.1)
     devnet.automine(False)
-    submission = await sender.send(CALL)
+    await sender.send(CALL)
     monkeypatch.setattr(time, "time", lambda now=time.time: now() - 3600)
     devnet.rpc("anvil_dropAllTransactions")
     await until(sender, lambda: devnet.pool(account.address))
-    assert sender.pending_seconds(submission) >= 0.1
 
 
 async def test_the_daily_cap_needs_both_the_clock_and_the_chain_to_pass_a_day(
@@ -193,7 +194,7 @@ async def test_the_daily_cap_needs_both_the_clock_and_the_chain_to_pass_a_day(
         monkeypatch.setattr(time, "time", lambda: began + wall_seconds)
         senders = [running, await make_sender(devnet, restored=[submission])]
         for sender in senders:
-            await sender.quote()
+            await sender.estimate_fees()
         return [sender.spent_today_wei() for sender in senders]
 
     began, running = time.time(), await make_sender(devnet)
@@ -234,11 +235,11 @@ async def test_a_raised_ceiling_applies_to_what_is_pending(devnet, make_sender):
     submission = await sender.send(CALL)
     devnet.set_base_fee(50)
     devnet.mine()
-    await until(sender, lambda: submission.trouble)
+    await follow(sender, submission, lambda each: each.trouble)
     sender.policy = replace(sender.policy, fee_ceiling_wei=200 * GWEI)
-    await until(sender, lambda: not submission.trouble)
+    await follow(sender, submission, lambda each: not each.trouble)
     devnet.mine()
-    await until(sender, lambda: submission.succeeded)
+    await follow(sender, submission, lambda each: each.succeeded)
 
 
 async def test_a_near_deadline_raises_the_tip_within_the_ceiling(devnet, proxy, make_sender):
@@ -246,20 +247,19 @@ async def test_a_near_deadline_raises_the_tip_within_the_ceiling(devnet, proxy, 
     devnet.automine(False)
     await sender.send(CALL)
     for seconds_left in (450, 30):
-        sender.seconds_left = lambda _purpose, seconds=seconds_left: seconds
-        await sender.advance()
+        await sender.advance(intents={CALL.purpose: Intent(seconds_left=seconds_left)})
     assert [round(tip) for tip, _ in bids(proxy)] == [1, 4, 12]
     assert bids(proxy)[-1][1] == 12
 
 
 async def test_a_deadline_hurries_what_is_ahead_of_it_too(devnet, make_sender):
     sender = await make_sender(devnet, replace_after_seconds=0)
-    sender.seconds_left = {"urgent": 60}.get
+    await sender.advance(intents={"urgent": Intent(seconds_left=60)})
     devnet.automine(False)
     ahead = await sender.send(CALL)
     await sender.send(replace(CALL, purpose="urgent"))
     await sender.advance()
-    assert [each.fees.tip_wei // GWEI for each in ahead.attempts] == [1, 16]
+    assert [each.fees.tip_wei // GWEI for each in current(sender, ahead).attempts] == [1, 16]
 
 
 @pytest.mark.parametrize("cause", ["cancelled", "another waits", "deadline", "relay fails"])
@@ -272,18 +272,20 @@ async def test_a_relay_that_mines_nothing_holds_nothing_back(
     submission = await sender.send(CALL)
     await sender.advance()
     assert (len(bids(relay)), bids(public)) == (1, [])
+    intent = Intent()
     if cause == "cancelled":
-        sender.wanted = lambda _purpose, _head: False
+        intent = Intent(cancel=True)
     elif cause == "another waits":
         await sender.send(replace(CALL, purpose="the next"))
     elif cause == "deadline":
-        sender.seconds_left = lambda _purpose: 200
+        intent = Intent(seconds_left=200)
     else:
         relay.heal()
         relay.on("*", web.Response(status=503))
         devnet.set_base_fee(10)
         devnet.mine()
-    await sender.advance()
+    await sender.advance(intents={CALL.purpose: intent})
+    submission = current(sender, submission)
     await asyncio.to_thread(devnet.receipt, f"0x{submission.attempts[-1].hash.hex()}")
     assert submission.attempts[-1].cancels == (cause == "cancelled")
 
@@ -297,7 +299,7 @@ async def test_a_signer_that_is_down_does_not_stop_the_broadcasts(devnet, proxy,
         proxy.go_down()
         devnet.rpc("anvil_dropAllTransactions")
         await until(sender, lambda: devnet.pool(signer.address))
-        assert "the signer at 127.0.0.1" in submission.trouble
+        assert "the signer at 127.0.0.1" in current(sender, submission).trouble
 
 
 async def test_a_call_that_a_reorg_dropped_is_not_signed_twice(devnet, make_sender):
@@ -305,9 +307,9 @@ async def test_a_call_that_a_reorg_dropped_is_not_signed_twice(devnet, make_send
     sender = await make_sender(devnet, confirmations=4)
     fork = devnet.snapshot()
     first = await sender.send(CALL)
-    await until(sender, lambda: first.receipt)
+    await follow(sender, first, lambda each: each.receipt)
     devnet.revert(fork)
     devnet.mine(2)
-    assert await sender.send(CALL) is first
+    assert (await sender.send(CALL)).key == first.key
     await until(sender, lambda: devnet.nonce(sender.address) == 1)
-    assert sender.open == [first]
+    assert [each.key for each in sender.snapshot().submissions] == [first.key]

@@ -1,7 +1,7 @@
-"""Getting calls mined. Start at `sender`, which joins the rest.
+"""Getting calls mined. Start at `nonces`, the state machine that makes every decision.
 
-What is sent is in `calls`, `blobs`, `proofs`, `posting` and `bonds`, and who signs it in `signers`,
-`keys`, `keystore` and `wire`. `readings` and `simulate` ask the endpoints, `fees` and `budget` set
-the price, a `bidder` raises it and `broadcast` hands it over. The `tracker` sees what was mined,
-and the `transactions` keeps the records of `nonces`.
+It is pure, and so are `readings` and `votes`, which weigh what the endpoints say, and `fees` and
+`budget`, which set the price. `sender` drives it, and waits through `reader`, `simulate`,
+`broadcast` and `journal`. What is sent is in `calls`, `blobs`, `proofs`, `posting` and `bonds`, and
+who signs it in `signers`, `keys`, `keystore` and `wire`.
 """

@@ -1,78 +1,55 @@
-"""Handing one signed transaction to the network, and what each endpoint said to it."""
+"""Handing a signed transaction to one endpoint."""
 
 import asyncio
-import contextlib
 import time
-from collections.abc import Sequence
 from typing import Final
 
-from watchtower.chain.rpc.endpoints import Endpoints
-from watchtower.chain.rpc.errors import AlreadyPending, ChainError, FeeTooLow, NonceUsed, Rejected
+from watchtower.chain.rpc.errors import AlreadyPending, ChainError, NonceUsed, TooLarge, Unreachable
 from watchtower.chain.rpc.node import Node
 
 _RELAY_SECONDS: Final = 2
+_SIZE_MEMORY_SECONDS: Final = 3600
+"""After this long, an endpoint's limit may have been raised."""
+_SIZE_SLACK_BYTES: Final = 64
+"""Two attempts at one call differ by a few bytes of fees and signature."""
 
-_under_way: set[asyncio.Task[None]] = set()
 
+class Broadcaster:
+    """Sends raw transactions, and spares an endpoint a size that it has refused."""
 
-class Broadcast:
-    """An endpoint can accept a transaction and sit on it, so every one is given it."""
+    def __init__(self) -> None:
+        self._too_large: dict[str, tuple[int, float, TooLarge]] = {}
 
-    def __init__(self, endpoints: Endpoints, raw: bytes) -> None:
-        self.began_at = time.monotonic()
-        self.public = False
-        self._endpoints = endpoints
-        self._raw = raw
-        self._taken = False
-        self._failures: dict[Node, ChainError] = {}
-
-    @property
-    def refusal(self) -> ChainError | None:
-        """Why no endpoint, or no more than a minority, has it."""
-        if self._taken and len(self._failures) < self._endpoints.needed:
-            return None
-        return max(self._failures.values(), key=lambda e: isinstance(e, Rejected), default=None)
-
-    @property
-    def underpriced_at(self) -> int:
-        """How many endpoints want a higher fee."""
-        return sum(isinstance(failure, FeeTooLow) for failure in self._failures.values())
-
-    async def to_relay(self, relay: Node) -> bool:
-        """Whether it took the transaction in good time."""
-        with contextlib.suppress(ChainError, TimeoutError):
-            async with asyncio.timeout(_RELAY_SECONDS):
-                await _hand_over(relay, self._raw)
-            return True
-        return False
-
-    async def to_all(self) -> None:
-        self.public = True
-        await self._to(self._endpoints.nodes)
-
-    async def to_those_that_failed(self) -> None:
-        await self._to([node for node in self._endpoints.counted if node in self._failures])
-
-    async def _to(self, nodes: Sequence[Node]) -> None:
-        """Return once any endpoint has it. The others answer in the background."""
-        waiting = {asyncio.create_task(self._offer(node)) for node in nodes}
-        for task in waiting:
-            _under_way.add(task)
-            task.add_done_callback(_under_way.discard)
-        while waiting and not self._taken:
-            _, waiting = await asyncio.wait(waiting, return_when=asyncio.FIRST_COMPLETED)
-
-    async def _offer(self, node: Node) -> None:
+    async def to_node(self, node: Node, raw: bytes) -> ChainError | None:
+        """Its refusal, or None if it has the transaction."""
+        if known := self._too_large.get(node.digest):
+            size, until, refusal = known
+            if len(raw) >= size - _SIZE_SLACK_BYTES and time.monotonic() < until:
+                return refusal
         try:
-            await _hand_over(node, self._raw)
+            await node.broadcast(raw)
+        except (AlreadyPending, NonceUsed):
+            return None  # which transaction used the nonce is for the receipts to say
+        except TooLarge as error:
+            refusal = too_large(error, len(raw))
+            until = time.monotonic() + _SIZE_MEMORY_SECONDS
+            self._too_large[node.digest] = (len(raw), until, refusal)
+            return refusal
         except ChainError as error:
-            self._failures[node] = error
-        else:
-            self._failures.pop(node, None)
-            self._taken = True
+            return error
+        return None
+
+    async def to_relay(self, relay: Node, raw: bytes) -> ChainError | None:
+        try:
+            async with asyncio.timeout(_RELAY_SECONDS):
+                return await self.to_node(relay, raw)
+        except TimeoutError:
+            return Unreachable(f"{relay.label} took over {_RELAY_SECONDS} s")
 
 
-async def _hand_over(node: Node, raw: bytes) -> None:
-    # Which transaction used the nonce is for the receipts to say.
-    with contextlib.suppress(AlreadyPending, NonceUsed):
-        await node.broadcast(raw)
+def too_large(refusal: TooLarge, size_bytes: int) -> TooLarge:
+    return TooLarge(
+        f"a transaction of {size_bytes:,} bytes, twice that in a request, is too large: {refusal}. "
+        "Raise that limit, use HTTP in place of a websocket, or use another endpoint. "
+        "A ceremony that is deployed with smaller chunks has smaller transactions"
+    )

@@ -7,7 +7,7 @@ from eth_typing import ChecksumAddress
 
 @dataclass(frozen=True, slots=True)
 class Blob:
-    """With the proofs that a pool asks for, which are too slow to make for each attempt."""
+    """A blob with the proofs that a pool asks for, which are too slow to make for each attempt."""
 
     versioned_hash: bytes
     data: bytes = field(repr=False)
@@ -17,7 +17,7 @@ class Blob:
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """`purpose` names it, so that a restart knows what is already on its way.
+    """What a transaction is to do. `purpose` names it, so that a restart knows it is on its way.
 
     Its fields are part of the stored format of the daemon's state, and of the operator's.
     """

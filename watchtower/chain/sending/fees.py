@@ -11,11 +11,13 @@ _LEAST_TIP_WEI: Final = 10**6
 """geth's default floor for inclusion. Some nodes suggest less."""
 _HURRY_FROM_SECONDS: Final = 1800
 _MOST_HURRY: Final = 16
+_MOST_CALM: Final = 2
+"""With no deadline, waiting raises a tip to no more than this many times the market's."""
 
 
 @dataclass(frozen=True, slots=True)
 class Fees:
-    """Prices for one unit of gas. A legacy transaction has no tip, and pays all of its cap."""
+    """A bid for one unit of gas. A legacy transaction has no tip, and pays all of its cap."""
 
     cap_wei: int
     tip_wei: int | None
@@ -26,6 +28,14 @@ class Fees:
     def priority_wei(self) -> int:
         """Pools count all of a legacy price as its tip."""
         return self.cap_wei if self.tip_wei is None else self.tip_wei
+
+
+@dataclass(frozen=True, slots=True)
+class Gas:
+    """The gas that a call was found to need, and a limit with room to spare."""
+
+    needed: int
+    limit: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,14 +60,29 @@ def market_fees(market: Market) -> Fees:
 
 
 def hurried(fees: Fees, seconds_left: float | None) -> Fees:
-    """The bid with a tip that grows as a deadline nears: double at 15 minutes, 16-fold at 2."""
-    if seconds_left is None or seconds_left >= _HURRY_FROM_SECONDS:
+    """The bid with a tip that grows as a deadline nears: double at 15 minutes, 16-fold at 2.
+
+    Once the deadline has passed, there is nothing left to hurry for.
+    """
+    if seconds_left is None or not 0 < seconds_left < _HURRY_FROM_SECONDS:
         return fees
     factor = min(_HURRY_FROM_SECONDS / max(seconds_left, 1), _MOST_HURRY)
     # In a quiet market the tip is next to nothing, and so is any multiple of it.
     extra = int((factor - 1) * max(fees.tip_wei or 0, fees.cap_wei // 16))
     tip = None if fees.tip_wei is None else fees.tip_wei + extra
     return replace(fees, cap_wei=fees.cap_wei + extra, tip_wei=tip)
+
+
+def most_tip_wei(market: Market, seconds_left: float | None) -> int:
+    """How far waiting may raise a tip. A dearer one would be mined no sooner."""
+    fees = market_fees(market)
+    return max(_MOST_CALM * fees.priority_wei, hurried(fees, seconds_left).priority_wei)
+
+
+def is_priced_out(fees: Fees, market: Market) -> bool:
+    """Whether the next block may cost more than the bid allows, whatever it tips."""
+    blobs_out = 0 < fees.blob_cap_wei < _raised(market.blob_fee_wei)
+    return blobs_out or fees.cap_wei < _raised(market.base_fee_wei or 0) + market.tip_wei
 
 
 def within(fees: Fees, ceiling_wei: int) -> Fees:
@@ -88,7 +113,8 @@ def outbidding(refused: Fees, market: Fees, ceiling_wei: int) -> Fees | None:
     so that is tried first, and the tip never needs to pass the market's cap.
     """
     if refused.blob_cap_wei:
-        return replacement(refused, market, ceiling_wei)
+        doubled = replacement(refused, market, ceiling_wei)
+        return doubled if doubled and doubled.priority_wei <= market.cap_wei else None
     if refused.tip_wei is None:
         dearest = min(ceiling_wei, 2 * market.cap_wei)
         return replacement(refused, market, dearest)
@@ -99,6 +125,17 @@ def outbidding(refused: Fees, market: Fees, ceiling_wei: int) -> Fees | None:
         return None
     tip = min(max(2 * refused.tip_wei, market.cap_wei // 16), market.cap_wei)
     return replace(refused, tip_wei=tip) if tip >= _raised(refused.tip_wei) else None
+
+
+def with_higher_cap(refused: Fees, market: Fees, ceiling_wei: int) -> Fees | None:
+    """The part of outbidding that costs next to nothing, for a refusal that may be false.
+
+    It stays well under the ceiling, where no later bid could replace it.
+    """
+    if refused.blob_cap_wei or refused.tip_wei is None:
+        return None
+    fees = outbidding(refused, market, ceiling_wei // 4)
+    return fees if fees and fees.cap_wei > refused.cap_wei else None
 
 
 def _raised(price_wei: int) -> int:

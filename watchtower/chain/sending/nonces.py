@@ -1,13 +1,66 @@
-"""One nonce's life, as it is stored: every transaction signed with it, and how it ended."""
+"""A nonce's whole life, as a state machine that reads no clock and does no I/O.
 
-from dataclasses import dataclass, field
-from typing import Protocol
+    from      to        when                                                     in
+    --------  --------  -------------------------------------------------------  -----------------
+    free      pending   a call, or a filler for a gap, is signed                 note_signed
+    pending   pending   a replacement or a cancellation is signed                note_signed
+    pending   free      no endpoint can take it, or its nonce came from a lie    _abandon
+    pending   ended     most endpoints that have a say show the nonce used       _end
+    ended     pending   most that have reached its block show the nonce unused   _reopen
+    ended     ended     its receipt is read, or is gone                          note_receipts
+    ended     settled   a majority confirms its block, and its receipt is known  _settle
+    settled   (gone)    it ended a day ago                                       _expire
+
+Nothing leads back from settled. The driver in `sender` tells `Nonces` what happened, through
+`observe`, `intend` and the `note_` methods, and asks it what is due.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import Final
 
 from eth_typing import ChecksumAddress
 
+from watchtower.chain.quorum import Quorum, has_reached, is_confirmed
 from watchtower.chain.records import Receipt
+from watchtower.chain.rpc.errors import (
+    ChainError,
+    FeeTooHigh,
+    FeeTooLow,
+    GasTooHigh,
+    GasTooLow,
+    NodeBehind,
+    NodeRefused,
+    Rejected,
+    TooLarge,
+)
+from watchtower.chain.sending import fees as pricing
+from watchtower.chain.sending.budget import Budget, Policy, l1_fee_wei
 from watchtower.chain.sending.calls import Call
-from watchtower.chain.sending.fees import GAS_PER_BLOB, Fees
+from watchtower.chain.sending.fees import GAS_PER_BLOB, Fees, Gas, format_gwei
+from watchtower.chain.sending.readings import FeeEstimate, Median, Readings
+from watchtower.chain.sending.votes import NonceVotes, Stamp, Tally
+
+DAY_SECONDS: Final = 24 * 60 * 60
+
+_GAP: Final = "fill a gap in the nonces"
+_WIDEST_GAP: Final = 4
+_PRIVATE_PERIODS: Final = 3
+"""After this many replacement periods, a private transaction goes to the public endpoints too."""
+_NO_PRIVACY_SECONDS: Final = 300
+"""So near its deadline, being mined matters more than being copied."""
+_BLOB_PERIODS: Final = 5
+"""Replacing blobs doubles every fee, so they are given longer."""
+_RECEIPT_WAIT_SECONDS: Final = 60
+"""For how long a receipt must be absent before the nonce is taken to be lost."""
+_UNOPPOSED_SECONDS: Final = DAY_SECONDS // 2
+"""What has stayed ended for so long settles, even with no majority, finality or receipt."""
+
+
+class AccountBusy(ChainError):
+    """A pool does not hold an account's blob transactions and its plain ones together."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,21 +72,24 @@ class Attempt:
     gas: int
     cancels: bool
     blobs: int = 0
+    l1_fee_wei: int = 0
+    """As estimated when it was signed."""
+    block_number: int = 0
+    """The newest block that was known when it was signed."""
 
     @property
     def most_wei(self) -> int:
-        return self.gas * self.fees.cap_wei + self.blobs * GAS_PER_BLOB * self.fees.blob_cap_wei
+        blobs_wei = self.blobs * GAS_PER_BLOB * self.fees.blob_cap_wei
+        return self.gas * self.fees.cap_wei + blobs_wei + self.l1_fee_wei
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Submission:
-    """Pending, then ended once its nonce is used, then settled once that is confirmed.
+    """One nonce: every transaction that was signed with it, and how it ended.
 
-    A reorg takes an ended submission back to pending. One that settles with no receipt lost its
-    nonce to a transaction that was signed elsewhere.
-
-    Only the `TransactionStore` changes it, and its times are on that store's clock. Its fields are
-    part of the stored format of the daemon's state, and of the operator's.
+    One that settles with no receipt lost its nonce to a transaction that was signed elsewhere, or
+    no endpoint would give the receipt. Its times are on the clock of `Nonces`. Its fields are part
+    of the stored format of the daemon's state, and of the operator's.
     """
 
     account: ChecksumAddress
@@ -41,16 +97,17 @@ class Submission:
     call: Call
     gas: int
     created_at: float
-    attempts: list[Attempt] = field(default_factory=list)
+    attempts: tuple[Attempt, ...] = ()
     raw: bytes = field(default=b"", repr=False)
     """The last attempt, signed, without its blobs."""
     signed_at: float = 0
     ended_block: int | None = None
+    """The block that used the nonce or, until there is a receipt, the first that showed it."""
     ended_at: float = 0
     receipt: Receipt | None = None
     settled: bool = False
     trouble: str | None = None
-    """Why its fees can be raised no further, once that is so."""
+    """Why it cannot be replaced, once that is so."""
 
     @property
     def key(self) -> bytes:
@@ -60,15 +117,20 @@ class Submission:
     def pending(self) -> bool:
         return self.ended_block is None
 
-    def is_unmined(self, next_nonce: int) -> bool:
-        """Whether it is pending, or will be again, when this is the account's next nonce."""
-        return self.pending or (not self.settled and self.nonce >= next_nonce)
+    @property
+    def mined(self) -> Attempt | None:
+        """The attempt that its receipt is for."""
+        transaction = self.receipt.place.transaction if self.receipt else None
+        return next((each for each in self.attempts if each.hash == transaction), None)
+
+    @property
+    def transaction(self) -> bytes:
+        """The hash of the attempt that was mined or, while that is not known, of the last."""
+        return (self.mined or self.attempts[-1]).hash
 
     @property
     def cancelled(self) -> bool:
-        """Whether what was mined is a cancellation."""
-        mined = self.receipt.place.transaction if self.receipt else None
-        return any(attempt.cancels and attempt.hash == mined for attempt in self.attempts)
+        return self.mined is not None and self.mined.cancels
 
     @property
     def succeeded(self) -> bool:
@@ -77,21 +139,782 @@ class Submission:
     @property
     def ran_out_of_gas(self) -> bool:
         """A call that fails for want of gas may still hand back a 64th at each level."""
-        receipt = self.receipt
-        return bool(receipt and not receipt.succeeded and receipt.gas_used > self.gas * 15 // 16)
+        receipt, gas = self.receipt, (self.mined or self).gas
+        return bool(receipt and not receipt.succeeded and receipt.gas_used > gas * 15 // 16)
+
+    @property
+    def most_wei(self) -> int:
+        return max((each.most_wei for each in self.attempts), default=0)
 
     @property
     def cost_wei(self) -> int:
         """Its fees or, until they are known, the most that they can be."""
-        if self.receipt:
-            return self.receipt.cost_wei
-        return max((each.most_wei for each in self.attempts), default=0)
+        return self.receipt.cost_wei if self.receipt else self.most_wei
 
 
-class Journal(Protocol):
-    """Where submissions outlive the process, under their `key`."""
+@dataclass(frozen=True, slots=True)
+class Account:
+    """A snapshot of the account's unsettled submissions and of the last day's, oldest first."""
 
-    async def save(self, submission: Submission) -> None:
-        """Awaited before each new attempt is broadcast, and after each change of state."""
+    submissions: tuple[Submission, ...] = ()
+    daily_cap_wei: int | None = None
+    sharers: tuple[ChecksumAddress, ...] = ()
+    """Half of the daily cap is set aside in equal shares, one for each of these contracts."""
+    refusals: tuple[tuple[bytes, str], ...] = ()
 
-    async def forget(self, submission: Submission) -> None: ...
+    @property
+    def unsettled(self) -> tuple[Submission, ...]:
+        return tuple(each for each in self.submissions if not each.settled)
+
+    def latest(self, purpose: str) -> Submission | None:
+        """The pending submission with this purpose, or else the last."""
+        found = (each for each in reversed(self.submissions) if each.call.purpose == purpose)
+        return max(found, key=lambda each: each.pending, default=None)
+
+    def spent_wei(self, contract: ChecksumAddress | None = None) -> int:
+        """The fees of the last 24 hours, pending ones at their most: all, or one contract's."""
+        return sum(each.cost_wei for each in self.submissions if contract in (None, each.call.to))
+
+    def left_wei(self, contract: ChecksumAddress | None) -> int | None:
+        """What calls to this contract may still spend today, if there is a cap."""
+        if self.daily_cap_wei is None:
+            return None
+        share_wei = self.daily_cap_wei // (2 * len(self.sharers) or 1)
+        others = (each for each in self.sharers if each != contract)
+        kept_wei = sum(max(share_wei - self.spent_wei(each), 0) for each in others)
+        return self.daily_cap_wei - self.spent_wei() - kept_wei
+
+    def refusal(self, submission: Submission) -> str | None:
+        """Why its last broadcast failed or, once it has ended, the last read of its receipt."""
+        return dict(self.refusals).get(submission.key)
+
+
+@dataclass(frozen=True, slots=True)
+class Intent:
+    """What the caller now wants of a purpose. None leaves a matter as it is."""
+
+    cancel: bool | None = None
+    seconds_left: float | None = None
+    """Until its deadline, which then lapses by itself. Zero ends it at once."""
+
+
+@dataclass(frozen=True, slots=True)
+class Now:
+    """The host's two clocks, in seconds. Every wait is timed on the monotonic one."""
+
+    monotonic: float
+    unix: float
+
+
+@dataclass(frozen=True, slots=True)
+class Bid:
+    """A transaction to sign. Its cost is held against the daily cap while the signer works."""
+
+    nonce: int
+    call: Call
+    gas: int
+    fees: Fees
+    cancels: bool
+    l1_fee_wei: int
+    replaces: bytes | None = None
+    """The key of its submission, unless it is the first of a new one."""
+
+    def attempt(self, transaction: bytes, block_number: int) -> Attempt:
+        extras = (len(self.call.blobs), self.l1_fee_wei, block_number)
+        return Attempt(transaction, self.fees, self.gas, self.cancels, *extras)
+
+
+@dataclass(frozen=True, slots=True)
+class Repricing:
+    """A request for the price and the gas of what may replace a pending transaction."""
+
+    key: bytes
+    call: Call
+    cancels: bool
+    doubted_gas: int | None
+    """A gas limit that an endpoint may have refused. It calls for a full estimate."""
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    """A signed transaction to broadcast."""
+
+    key: bytes
+    hash: bytes
+    raw: bytes = field(repr=False)
+    call: Call
+    endpoints: tuple[str, ...] | None
+    """Who is to get it. None stands for the private relay."""
+
+
+@dataclass(frozen=True, slots=True)
+class ReceiptQuery:
+    """A request for the receipt of whichever of a submission's transactions was mined."""
+
+    key: bytes
+    hashes: tuple[bytes, ...]
+    voters: Quorum
+    """The endpoints that show its nonce used."""
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """One transition, for the journal and the log."""
+
+    submission: Submission
+    event: str
+    forgotten: bool = False
+
+
+class _Outbid(Enum):
+    """How sure it is that another transaction holds the nonce in the pools."""
+
+    NO = auto()
+    PERHAPS = auto()
+    SURELY = auto()
+
+
+@dataclass(slots=True)
+class _Bidding:
+    """What is known of a pending submission, and is not stored. Times are monotonic."""
+
+    began_at: float
+    priced_at: float
+    public: bool
+    cancel: bool
+    offered_at: float | None = None
+    answers: dict[str, ChainError | None] = field(default_factory=dict)
+    """What each endpoint said to the last attempt. None means that it took it."""
+    asked: set[str] = field(default_factory=set)
+    """Those whose answer is awaited."""
+    failures: Counter[str] = field(default_factory=Counter)
+    """How often in a row each endpoint has not taken an attempt."""
+    considered: object = None
+    """The circumstances in which it was last priced."""
+
+
+@dataclass(slots=True)
+class _ReceiptSearch:
+    """How the search for an ended submission's receipt stands. Times are monotonic."""
+
+    circumstances: object
+    began_at: float
+    retry_at: float = 0
+    absent_since: float | None = None
+    failure: ChainError | None = None
+
+
+class Nonces:
+    """One account's submissions. Nothing else changes one.
+
+    It has a clock of its own, so that no step of the wall clock frees or holds the daily cap. That
+    resumes from the last time that was stored, and runs with the monotonic clock. It makes up for
+    time spent switched off only as far as the wall clock and the chain both have gone.
+    """
+
+    def __init__(
+        self, account: ChecksumAddress, policy: Policy, restored: Iterable[Submission], now: Now
+    ) -> None:
+        self.policy = policy
+        self.sharers: Collection[ChecksumAddress] = ()
+        own = sorted(
+            (each for each in restored if each.account == account),
+            key=lambda each: (each.created_at, each.nonce),
+        )
+        self._account = account
+        self._submissions = {each.key: each for each in own}
+        last = max((max(each.created_at, each.signed_at, each.ended_at) for each in own), default=0)
+        self._epoch = last - now.monotonic
+        self._votes = NonceVotes()
+        self._bidding = {each.key: _resumed(each, now) for each in own if each.pending}
+        self._searches: dict[bytes, _ReceiptSearch] = {}
+        self._signing: dict[int, Bid] = {}
+        self._deadlines: dict[str, float] = {}
+        self._ties_are_used = False
+        self._tied_since: float | None = None
+        self._changes: list[Change] = []
+
+    # What it knows
+
+    @property
+    def readings(self) -> Readings:
+        """The last that it observed."""
+        return self._votes.readings
+
+    def snapshot(self) -> Account:
+        refusals = [(key, self._refusal(each)) for key, each in self._bidding.items()]
+        refusals += [(key, each.failure) for key, each in self._searches.items()]
+        return Account(
+            tuple(self._submissions.values()),
+            self.policy.daily_cap_wei,
+            tuple(self.sharers),
+            tuple((key, str(refusal)) for key, refusal in refusals if refusal),
+        )
+
+    def find(self, key: bytes) -> Submission | None:
+        return self._submissions.get(key)
+
+    def pending(self) -> list[Submission]:
+        return [each for each in self._unsettled() if each.pending]
+
+    def take_changes(self) -> list[Change]:
+        changes, self._changes = self._changes, []
+        return changes
+
+    # The chain and the caller speak
+
+    def observe(self, readings: Readings, now: Now) -> None:
+        """Move each submission to where the endpoints now show it."""
+        self._votes.hear(readings, now.unix)
+        if readings.current:
+            chain_time = Median.of(each.block.timestamp for each in readings.current).low
+            self._epoch += max(0, min(now.unix, chain_time) - self._clock(now))
+        self._take_turns_on_ties(now)
+        for each in self._unsettled():
+            tally = self._tally(each)
+            if not self._is_used(tally):
+                if tally.unused and not each.pending:
+                    self._reopen(each, now)
+            elif each.pending or _is_dated_too_late(each, tally):
+                self._end(each, Median.of(tally.blocks).low, now)
+        for each in self._unsettled():
+            if not each.pending and self._clock(now) - each.ended_at >= _UNOPPOSED_SECONDS:
+                self._settle(each)
+            elif each.pending and self._is_out_of_reach(each):
+                self._abandon(each)
+        self._expire(now)
+
+    def intend(self, intents: Mapping[str, Intent], now: Now) -> None:
+        for purpose, intent in intents.items():
+            if intent.seconds_left is not None:
+                self._deadlines[purpose] = now.monotonic + intent.seconds_left
+        self._deadlines = {name: at for name, at in self._deadlines.items() if at > now.monotonic}
+        for each in self.pending():
+            if (cancel := intents.get(each.call.purpose, Intent()).cancel) is not None:
+                self._bidding[each.key].cancel = cancel
+
+    # Free to pending
+
+    def join_earlier(self, purpose: str, witnesses: Collection[str]) -> Submission | None:
+        """The submission that stands for this purpose already, which is then wanted again.
+
+        A call is signed afresh only for a witness that has seen the last one end, and still needs
+        it. Any other may be behind, or on a fork where that transaction will be mined again.
+        """
+        if (earlier := self.snapshot().latest(purpose)) is None:
+            return None
+        if earlier.pending:
+            self._bidding[earlier.key].cancel = False
+            return earlier
+        tally = self._tally(earlier)
+        # A reorg deeper than the confirmations frees a nonce for a new submission.
+        seen_it_end = [*tally.used, *(tally.unused if earlier.settled else ())]
+        ended = Stamp(earlier.ended_block or 0, earlier.ended_at)
+        unread = (each for each in self.readings.states if each.nonce is None)
+        seen_it_end += [each for each in unread if self._votes.has_say(each, ended)]
+        return None if any(each.endpoint in witnesses for each in seen_it_end) else earlier
+
+    def first_bid(
+        self,
+        call: Call,
+        gas: int,
+        estimate: FeeEstimate,
+        now: Now,
+        witnesses: Collection[str] = (),
+        queued: int = 0,
+    ) -> Bid:
+        """`queued` is the next nonce with the pools counted in, for an account that is shared."""
+        if any(bool(each.call.blobs) != bool(call.blobs) for each in self.pending()):
+            kind = "without" if call.blobs else "with"
+            raise AccountBusy(f"a transaction {kind} blobs must be mined first")
+        # Too low a nonce is found out at once, and too high a one is not. So a majority that shows
+        # the call's state is heard first, even against an endpoint that claims to be ahead of it.
+        quorum, is_new = self.readings.quorum, not self.snapshot().latest(call.purpose)
+        heeded = witnesses if is_new and quorum.votes(witnesses) >= quorum.majority else ()
+        if (nonce := self._next_nonce(heeded)) is None:
+            raise NodeBehind("no endpoint that is up to date gave the account's nonce")
+        nonce, taken = max(nonce, queued), self._taken()
+        while nonce in taken:
+            nonce += 1
+        return self._open_bid(nonce, call, gas, estimate, now)
+
+    def gap_due(self) -> Call | None:
+        """A call that does nothing, if an unused nonce keeps a pending one from being mined."""
+        return None if self._gap() is None else Call(self._account, b"", _GAP)
+
+    def gap_bid(self, gas: Gas | None, estimate: FeeEstimate, now: Now) -> Bid | None:
+        if (nonce := self._gap()) is None:
+            return None
+        limit = gas.limit if gas else self.pending()[-1].gas
+        return self._open_bid(nonce, Call(self._account, b"", _GAP), limit, estimate, now)
+
+    def note_signed(self, bid: Bid, transaction: bytes, raw: bytes, now: Now) -> Submission | None:
+        """It gives None if the submission ended while the signer worked."""
+        del self._signing[bid.nonce]
+        if bid.replaces is None:
+            before = Submission(self._account, bid.nonce, bid.call, bid.gas, self._clock(now))
+            bidding = _Bidding(now.monotonic, now.monotonic, public=False, cancel=bid.cancels)
+            # After a deep reorg, the same bytes can be signed again.
+            if same := self._submissions.pop(transaction, None):
+                self._changes.append(Change(same, "transaction_expired", forgotten=True))
+            self._bidding[transaction] = bidding
+        elif bid.replaces in self._bidding:
+            before, bidding = self._submissions[bid.replaces], self._bidding[bid.replaces]
+        else:
+            return None
+        bidding.priced_at, bidding.offered_at = now.monotonic, None
+        bidding.answers, bidding.asked = {}, set()
+        after = replace(
+            before,
+            gas=before.gas if bid.cancels else bid.gas,
+            attempts=(*before.attempts, bid.attempt(transaction, self.readings.newest_number)),
+            raw=raw,
+            signed_at=self._clock(now),
+            trouble=None,
+        )
+        return self._put(after, "transaction_signed")
+
+    def note_unsigned(self, bid: Bid, cause: str) -> None:
+        del self._signing[bid.nonce]
+        if bid.replaces in self._bidding:
+            self._bidding[bid.replaces].considered = None
+            self._note_trouble(self._submissions[bid.replaces], f"it cannot be replaced: {cause}")
+
+    # Pending to pending
+
+    def repricing_due(self, key: bytes, now: Now) -> Repricing | None:
+        # After a restart or a reorg, what is already signed goes out before anything new is.
+        if (bidding := self._bidding.get(key)) is None or bidding.offered_at is None:
+            return None
+        submission = self._submissions[key]
+        if not self._is_seen_pending(submission):
+            return None
+        causes = self._urgent_causes(submission, now)
+        if not self._is_overdue(submission, now) and (
+            not any(causes) or bidding.considered == (causes, self.policy, submission.raw)
+        ):
+            return None
+        cancels = self._cancels(submission)
+        refusals = bidding.answers.values()
+        doubted = any(isinstance(e, GasTooLow | GasTooHigh) or _is_unknown(e) for e in refusals)
+        gas = next((each.gas for each in submission.attempts if each.cancels == cancels), None)
+        return Repricing(key, _content(submission, cancels), cancels, gas if doubted else None)
+
+    def replacement_bid(
+        self, asked: Repricing, gas: Gas | None, estimate: FeeEstimate, now: Now
+    ) -> Bid | None:
+        """It gives None if the last attempt is as good as any. `gas` is None if it is not known."""
+        if (bidding := self._bidding.get(asked.key)) is None:
+            return None
+        submission = self._submissions[asked.key]
+        bidding.considered = (self._urgent_causes(submission, now), self.policy, submission.raw)
+        limit = self._next_gas(submission, asked.cancels, gas)
+        fees = self._next_fees(submission, asked, limit, estimate, now)
+        if fees is None:
+            if self._is_overdue(submission, now):
+                bidding.priced_at = now.monotonic
+            return None
+        l1_wei = l1_fee_wei(estimate, len(asked.call.data))
+        bid = Bid(submission.nonce, asked.call, limit, fees, asked.cancels, l1_wei, asked.key)
+        self._signing[bid.nonce] = bid
+        return bid
+
+    def take_offer(
+        self, key: bytes, endpoints: Sequence[str], has_relay: bool, now: Now
+    ) -> Offer | None:
+        """The broadcast that is due. An endpoint can sit on a transaction, so all are given it."""
+        if (bidding := self._bidding.get(key)) is None:
+            return None
+        submission = self._submissions[key]
+        last, period = submission.attempts[-1], self._period_seconds(submission, now)
+        if not bidding.public and (not has_relay or self._must_be_public(submission, now)):
+            bidding.public, bidding.offered_at = True, None
+        if bidding.offered_at is None or now.monotonic - bidding.offered_at >= period:
+            bidding.offered_at = now.monotonic
+        else:
+            # A node's judgement stands for a period. Any other failure may have passed.
+            failed = (e for e in self.readings.states if _may_pass(bidding.answers.get(e.endpoint)))
+            endpoints = [each.endpoint for each in failed if each.endpoint in endpoints]
+            if not endpoints:
+                return None
+        call = _content(submission, last.cancels)
+        if not bidding.public:
+            return Offer(key, last.hash, submission.raw, call, None)
+        due = tuple(each for each in endpoints if each not in bidding.asked)
+        bidding.asked.update(due)
+        return Offer(key, last.hash, submission.raw, call, due) if due else None
+
+    def note_relay_failed(self, offer: Offer) -> None:
+        if bidding := self._bidding.get(offer.key):
+            bidding.public, bidding.offered_at = True, None
+
+    def note_answer(self, offer: Offer, endpoint: str, refusal: ChainError | None) -> None:
+        bidding = self._bidding.get(offer.key)
+        if bidding and self._submissions[offer.key].attempts[-1].hash == offer.hash:
+            bidding.asked.discard(endpoint)
+            bidding.answers[endpoint] = refusal
+            bidding.failures[endpoint] = bidding.failures[endpoint] + 1 if refusal else 0
+
+    # Pending to free
+
+    def abandon_if_unsendable(self, key: bytes) -> ChainError | None:
+        """The refusal, if no pool can hold a first attempt for its size or its gas."""
+        if key not in self._bidding or len((submission := self._submissions[key]).attempts) > 1:
+            return None
+        refusal = self._refused_by_all(submission)
+        if not isinstance(refusal, TooLarge | GasTooHigh):
+            return None
+        self._abandon(submission)
+        return refusal
+
+    # Ended to settled
+
+    def take_receipt_queries(self, now: Now) -> list[ReceiptQuery]:
+        """A receipt is read when its nonce is used, and again before it settles.
+
+        In between, a reorg may have mined another attempt instead.
+        """
+        queries = []
+        for each in self._unsettled():
+            tally = self._tally(each)
+            confirmed = self._is_confirmed(each, tally)
+            if each.pending or not tally.used or (each.receipt and not confirmed):
+                continue
+            voters = Quorum(tuple(state.endpoint for state in tally.used))
+            search = self._searches.setdefault(each.key, _ReceiptSearch(None, now.monotonic))
+            if now.monotonic >= search.retry_at or search.circumstances != (voters, confirmed):
+                pause = min(now.monotonic - search.began_at, _RECEIPT_WAIT_SECONDS)
+                search.retry_at, search.circumstances = now.monotonic + pause, (voters, confirmed)
+                hashes = tuple(attempt.hash for attempt in each.attempts)
+                queries.append(ReceiptQuery(each.key, hashes, voters))
+        return queries
+
+    def note_receipts(
+        self, query: ReceiptQuery, answers: Mapping[str, Receipt | ChainError | None], now: Now
+    ) -> None:
+        """An error is not an absent receipt."""
+        if (search := self._searches.get(query.key)) is None:
+            return
+        submission, quorum = self._submissions[query.key], self.readings.quorum
+        said = Counter(each for each in answers.values() if not isinstance(each, ChainError))
+        [(receipt, votes)] = said.most_common(1) or [(None, 0)]
+        search.failure = None
+        if votes < query.voters.majority:
+            failures = (each for each in answers.values() if isinstance(each, ChainError))
+            search.absent_since, search.failure = None, next(failures, None)
+            return
+        if receipt is None:
+            search.absent_since = search.absent_since or now.monotonic
+            known = now.monotonic - search.absent_since >= _RECEIPT_WAIT_SECONDS
+            after = replace(submission, receipt=None)
+        else:
+            if votes < quorum.majority:
+                # A minority cannot use up the daily cap with a cost that no attempt could have.
+                receipt = replace(receipt, cost_wei=min(receipt.cost_wei, submission.most_wei))
+            search.absent_since, known = None, True
+            after = replace(submission, receipt=receipt, ended_block=receipt.place.block_number)
+        if known and self._is_confirmed(after, self._tally(after)):
+            self._settle(after)
+        elif after != submission:
+            self._put(after, "receipt_read")
+
+    # The transitions
+
+    def _end(self, submission: Submission, block_number: int, now: Now) -> None:
+        ended = replace(submission, ended_block=block_number, ended_at=self._clock(now))
+        self._bidding.pop(submission.key, None)
+        self._searches.pop(submission.key, None)
+        self._put(replace(ended, receipt=None, trouble=None), "nonce_used")
+
+    def _reopen(self, submission: Submission, now: Now) -> None:
+        self._searches.pop(submission.key, None)
+        self._bidding[submission.key] = _resumed(submission, now)
+        reopened = replace(submission, ended_block=None, receipt=None)
+        self._put(reopened, "transaction_dropped_by_reorg")
+
+    def _settle(self, submission: Submission) -> None:
+        self._searches.pop(submission.key, None)
+        call = replace(submission.call, data=b"", blobs=())
+        self._put(replace(submission, settled=True, raw=b"", call=call), "nonce_settled")
+
+    def _abandon(self, submission: Submission) -> None:
+        del self._submissions[submission.key], self._bidding[submission.key]
+        self._changes.append(Change(submission, "transaction_abandoned", forgotten=True))
+
+    def _expire(self, now: Now) -> None:
+        for each in list(self._submissions.values()):
+            if each.settled and self._clock(now) - each.ended_at >= DAY_SECONDS:
+                del self._submissions[each.key]
+                self._changes.append(Change(each, "transaction_expired", forgotten=True))
+
+    def _note_trouble(self, submission: Submission, trouble: str | None) -> None:
+        self._submissions[submission.key] = replace(submission, trouble=trouble)
+
+    def _put(self, submission: Submission, event: str) -> Submission:
+        self._submissions[submission.key] = submission
+        self._changes.append(Change(submission, event))
+        return submission
+
+    # Which nonces are used
+
+    def _unsettled(self) -> list[Submission]:
+        unsettled = (each for each in self._submissions.values() if not each.settled)
+        return sorted(unsettled, key=lambda each: each.nonce)
+
+    def _tally(self, submission: Submission) -> Tally:
+        block = submission.ended_block
+        ended = None if block is None else Stamp(block, submission.ended_at)
+        return self._votes.tally(submission.nonce, ended)
+
+    def _is_used(self, tally: Tally) -> bool:
+        return self._ties_are_used if tally.tied else len(tally.used) > len(tally.unused)
+
+    def _take_turns_on_ties(self, now: Now) -> None:
+        """When the endpoints are split evenly, try each side in turn until one gets results."""
+        waiting = any(not each.receipt for each in self._unsettled())
+        if not (waiting and any(self._votes.tally(n - 1).tied for _, n in self._votes.voters())):
+            self._tied_since = None
+        elif self._tied_since is None:
+            self._tied_since = now.monotonic
+        elif now.monotonic - self._tied_since >= self.policy.replace_after_seconds:
+            self._ties_are_used, self._tied_since = not self._ties_are_used, now.monotonic
+
+    def _next_nonce(self, heeded: Collection[str] = ()) -> int | None:
+        """The first after all that are used. One of its own stays used until it is shown unused."""
+        said = [nonce for _, nonce in self._votes.voters()]
+        if not said:
+            return None
+        nonce = max(n for n in said if self._is_used(self._votes.tally(n - 1, heeded=heeded)))
+        for each in self._submissions.values():
+            if not each.pending and each.nonce >= nonce:
+                tally = self._tally(each)
+                if self._is_used(tally) or not tally.unused:
+                    nonce = each.nonce + 1
+        return nonce
+
+    def _taken(self) -> set[int]:
+        return {*(each.nonce for each in self._unsettled()), *self._signing}
+
+    def _is_seen_pending(self, submission: Submission) -> bool:
+        """Whether an endpoint that has reached the block of its last attempt shows it unmined."""
+        signed = Stamp(submission.attempts[-1].block_number, submission.signed_at)
+        voters = self._votes.voters()
+        return any(self._votes.has_say(state, signed) for state, _ in voters)
+
+    def _is_out_of_reach(self, submission: Submission) -> bool:
+        """A nonce so far ahead came from a lie. Its call is better sent afresh."""
+        if not (self.policy.owns_account and self._is_seen_pending(submission)):
+            return False
+        reach = (self._next_nonce() or 0) + len(self._taken()) + _WIDEST_GAP
+        return submission.nonce > reach
+
+    def _gap(self) -> int | None:
+        pending = self.pending()
+        if not (self.policy.owns_account and pending and self._is_seen_pending(pending[-1])):
+            return None
+        below, taken = range(self._next_nonce() or 0, pending[-1].nonce), self._taken()
+        return next((nonce for nonce in below if nonce not in taken), None)
+
+    def _is_confirmed(self, submission: Submission, tally: Tally) -> bool:
+        """Nothing undoes settling, so it takes a majority of all that count."""
+        block, quorum = submission.ended_block, self.readings.quorum
+        sure = (
+            e.endpoint for e in tally.used if block is not None and is_confirmed(block, e.confirmed)
+        )
+        return quorum.votes(sure) >= quorum.majority
+
+    # What to bid
+
+    def _open_bid(self, nonce: int, call: Call, gas: int, estimate: FeeEstimate, now: Now) -> Bid:
+        seconds_left = self._seconds_left(nonce, call.purpose, now)
+        wanted = pricing.hurried(pricing.market_fees(estimate.cheap), seconds_left)
+        fees = self._budget(nonce, call.to, estimate).first_bid(call, gas, wanted)
+        l1_wei = l1_fee_wei(estimate, len(call.data))
+        self._signing[nonce] = Bid(nonce, call, gas, fees, call.purpose == _GAP, l1_wei)
+        return self._signing[nonce]
+
+    def _next_gas(self, submission: Submission, cancels: bool, gas: Gas | None) -> int:
+        """A limit is kept while it will do. One that served a call also serves its cancellation."""
+        last = submission.attempts[-1]
+        if gas is None:
+            return max(last.gas, submission.gas) if cancels != last.cancels else last.gas
+        if cancels != last.cancels:
+            return gas.limit if cancels else max(gas.limit, submission.gas)
+        refusal = self._refused_by_all(submission)
+        if isinstance(refusal, GasTooHigh):
+            return gas.needed
+        outgrown = gas.needed > last.gas or isinstance(refusal, GasTooLow)
+        return max(gas.limit, last.gas) if outgrown else last.gas
+
+    def _next_fees(
+        self, submission: Submission, asked: Repricing, gas: int, estimate: FeeEstimate, now: Now
+    ) -> Fees | None:
+        last = submission.attempts[-1]
+        old, seconds_left = (
+            last.fees,
+            self._seconds_left(submission.nonce, submission.call.purpose, now),
+        )
+        market = estimate.after(old.priority_wei)
+        wanted = pricing.hurried(pricing.market_fees(market), seconds_left)
+        blob_cap_wei = min(wanted.blob_cap_wei, self.policy.blob_fee_ceiling_wei)
+        wanted = replace(wanted, blob_cap_wei=max(blob_cap_wei, 2 * old.blob_cap_wei))
+        budget = self._budget(submission.nonce, submission.call.to, estimate, submission.cost_wei)
+        ceiling_wei = budget.ceiling_wei(asked.call, gas, wanted.blob_cap_wei)
+
+        differs = asked.cancels != last.cancels or gas != last.gas
+        refusal = self._refused_by_all(submission)
+        too_dear = isinstance(refusal, FeeTooHigh) and wanted.cap_wei < old.cap_wei
+        invalid = refusal and not isinstance(refusal, FeeTooLow) and (differs or too_dear)
+        if invalid and ceiling_wei >= min(market.price_wei, old.cap_wei):
+            # No pool holds the last attempt, so there is nothing to outbid.
+            return pricing.within(wanted, ceiling_wei)
+        outbid = self._outbid(submission, now)
+        if outbid is _Outbid.PERHAPS and (
+            fees := pricing.with_higher_cap(old, wanted, ceiling_wei)
+        ):
+            return fees
+        # A caller that keeps changing its mind gets one cancellation at any price.
+        cancels_again = (
+            asked.cancels and not last.cancels and any(e.cancels for e in submission.attempts)
+        )
+        needed = (differs and not cancels_again) or pricing.is_priced_out(old, market)
+        if outbid is _Outbid.SURELY:
+            fees, needed = pricing.outbidding(old, wanted, ceiling_wei), True
+        elif needed or cancels_again or self._is_overdue(submission, now):
+            fees = pricing.replacement(old, wanted, ceiling_wei)
+        else:
+            return None
+        if fees is None:
+            self._note_trouble(
+                submission,
+                f"its fee of {format_gwei(old.cap_wei)} is as high as the fee ceiling, "
+                "the daily cap and the balance allow",
+            )
+            return None
+        self._note_trouble(submission, None)
+        worthwhile = fees.priority_wei <= pricing.most_tip_wei(market, seconds_left)
+        return fees if needed or worthwhile else None
+
+    def _budget(
+        self, nonce: int, contract: ChecksumAddress | None, estimate: FeeEstimate, held_wei: int = 0
+    ) -> Budget:
+        """`held_wei` is what the nonce already counts for, which its replacement takes over."""
+        if (left_wei := self.snapshot().left_wei(contract)) is not None:
+            signing_wei = sum(bid.attempt(b"", 0).most_wei for bid in self._signing.values())
+            left_wei += held_wei - signing_wei
+        earlier = (each for each in self.pending() if each.nonce < nonce)
+        owed_wei = sum(each.cost_wei + each.call.value_wei for each in earlier)
+        return Budget(self._account, self.policy, estimate, left_wei, owed_wei)
+
+    def _urgent_causes(self, submission: Submission, now: Now) -> tuple[object, ...]:
+        """Each reason to replace it before its period is over, or something false."""
+        last, current = submission.attempts[-1], self.readings.current
+        base_fee_wei = Median.of(each.block.base_fee_wei or 0 for each in current).low
+        outbid = self._outbid(submission, now)
+        return (
+            self._cancels(submission) != last.cancels,
+            base_fee_wei > last.fees.cap_wei and base_fee_wei,
+            outbid is not _Outbid.NO and outbid,
+            isinstance(self._refused_by_all(submission), GasTooLow | GasTooHigh),
+        )
+
+    def _cancels(self, submission: Submission) -> bool:
+        """A call that has become too large for every endpoint must not keep its nonce."""
+        too_large = isinstance(self._refused_by_all(submission), TooLarge)
+        bidding = self._bidding[submission.key]
+        bidding.cancel = bidding.cancel or too_large
+        return bidding.cancel
+
+    def _outbid(self, submission: Submission, now: Now) -> _Outbid:
+        """No list of refusals is complete, so one in unknown words may mean too low a fee."""
+        bidding, quorum = self._bidding[submission.key], self.readings.quorum
+        answers = bidding.answers.items()
+        underpriced = [name for name, error in answers if isinstance(error, FeeTooLow)]
+        if quorum.votes(underpriced) >= quorum.majority:
+            return _Outbid.SURELY
+        unknown = [name for name, e in answers if _is_unknown(e) and bidding.failures[name] > 1]
+        refusing = [*underpriced, *unknown]
+        current = Quorum(tuple(each.endpoint for each in self.readings.current))
+        if refusing and self._is_overdue(submission, now):
+            half = any(2 * each.votes(refusing) >= len(each.counted) for each in (current, quorum))
+            return _Outbid.SURELY if half else _Outbid.PERHAPS
+        return _Outbid.PERHAPS if current.votes(refusing) >= current.majority else _Outbid.NO
+
+    # What the endpoints said to a broadcast
+
+    def _refused_by_all(self, submission: Submission) -> ChainError | None:
+        """The refusal, if none took the last attempt, and each that has a say judged it."""
+        answers = self._bidding[submission.key].answers
+        said = [answers.get(each.endpoint) for each in self.readings.states]
+        judged = all(isinstance(each, Rejected) or _is_unknown(each) for each in said)
+        if not (said and judged and all(answers.values())):
+            return None
+        return said[0] if len({type(each) for each in said}) == 1 else NodeRefused(str(said[0]))
+
+    def _refusal(self, bidding: _Bidding) -> ChainError | None:
+        """Why no endpoint, or no more than a minority, has it."""
+        failures = [each for each in bidding.answers.values() if each]
+        if len(failures) < min(len(bidding.answers), self.readings.quorum.majority):
+            return None
+        return max(failures, key=lambda each: isinstance(each, Rejected), default=None)
+
+    def _must_be_public(self, submission: Submission, now: Now) -> bool:
+        """A relay mines no cancellation and no call that reverts, so the nonce stays open."""
+        waited = now.monotonic - self._bidding[submission.key].began_at
+        seconds_left = self._seconds_left(submission.nonce, submission.call.purpose, now)
+        return (
+            submission.attempts[-1].cancels
+            or any(each.nonce > submission.nonce for each in self.pending())
+            or waited >= _PRIVATE_PERIODS * self._period_seconds(submission, now)
+            or (seconds_left is not None and seconds_left < _NO_PRIVACY_SECONDS)
+        )
+
+    # Time
+
+    def _clock(self, now: Now) -> float:
+        return self._epoch + now.monotonic
+
+    def _seconds_left(self, nonce: int, purpose: str, now: Now) -> float | None:
+        """A transaction shares the deadline of whatever waits behind it."""
+        behind = (each.call.purpose for each in self.pending() if each.nonce > nonce)
+        deadlines = (self._deadlines.get(each, now.monotonic) for each in (purpose, *behind))
+        return min((at - now.monotonic for at in deadlines if at > now.monotonic), default=None)
+
+    def _period_seconds(self, submission: Submission, now: Now) -> float:
+        """How long a bid is given. A deadline leaves time for several more."""
+        usual = self.policy.replace_after_seconds
+        seconds_left = self._seconds_left(submission.nonce, submission.call.purpose, now)
+        return usual if seconds_left is None else min(usual, max(seconds_left / 8, 6))
+
+    def _is_overdue(self, submission: Submission, now: Now) -> bool:
+        periods = _BLOB_PERIODS if submission.attempts[-1].blobs else 1
+        waited = now.monotonic - self._bidding[submission.key].priced_at
+        return waited >= periods * self._period_seconds(submission, now)
+
+
+def _resumed(submission: Submission, now: Now) -> _Bidding:
+    """After a restart or a reorg, it has waited for a private relay for long enough."""
+    cancel = submission.attempts[-1].cancels
+    return _Bidding(now.monotonic, now.monotonic, public=True, cancel=cancel)
+
+
+def _content(submission: Submission, cancels: bool) -> Call:
+    """A pool lets only a blob transaction replace another."""
+    call = submission.call
+    return Call(submission.account, b"", call.purpose, blobs=call.blobs[:1]) if cancels else call
+
+
+def _is_dated_too_late(submission: Submission, tally: Tally) -> bool:
+    """Whether most that show its nonce used do so before the block that is said to have used it."""
+    early = [
+        each for each in tally.used if not has_reached(each.block, submission.ended_block or 0)
+    ]
+    return 2 * len(early) >= len(tally.used) + bool(submission.receipt)
+
+
+def _is_unknown(refusal: ChainError | None) -> bool:
+    return type(refusal) in (NodeRefused, Rejected)
+
+
+def _may_pass(refusal: ChainError | None) -> bool:
+    return refusal is not None and not isinstance(refusal, Rejected)

@@ -14,18 +14,21 @@ from eth_typing import ChecksumAddress
 
 from watchtower.chain.records import parse_address
 from watchtower.chain.rpc.errors import ChainError
-from watchtower.chain.sending.calls import Call
+from watchtower.chain.sending.calls import Blob, Call
 from watchtower.chain.sending.fees import Fees
 from watchtower.chain.sending.keys import load_key
 from watchtower.chain.sending.wire import Transaction, without_blobs
 from watchtower.errors import InputError
 from watchtower.support.codec import parse_json
+from watchtower.support.delays import waiting_for
 from watchtower.support.network import describe_failure, open_session, read_bounded
 from watchtower.support.redact import foreign
 from watchtower.support.urls import HTTP_SCHEMES, checked_url, public_host
 
 _MAX_REPLY_BYTES: Final = 2**22
 _UNREACHABLE_NONCE: Final = 2**48
+_NO_BLOB: Final = Blob(b"\1" + bytes(31), b"", b"", ())
+"""A signer is given only a blob's hash, and no blob has this one."""
 
 
 class SignerError(ChainError):
@@ -47,6 +50,8 @@ class KeySource:
 
 
 class Signer(ABC):
+    """Whatever holds the key of one account."""
+
     address: ChecksumAddress
     label: str
 
@@ -54,16 +59,20 @@ class Signer(ABC):
     async def sign(self, transaction: Transaction) -> bytes:
         """The signed transaction, without its blobs."""
 
-    async def check(self, chain_id: int) -> None:
+    async def check(self, chain_id: int, *, blobs: bool = False) -> None:
         """Have it sign a transaction that does nothing, and can never be mined.
 
-        A service can answer, and list the account, while the store behind it is down.
+        A service can answer, and list the account, while the store behind it is down. Some sign
+        plain transactions only.
         """
-        nothing = Call(self.address, b"", "check the signer")
-        await self.sign(Transaction(chain_id, _UNREACHABLE_NONCE, nothing, 21_000, Fees(1, 1)))
+        nothing = Call(self.address, b"", "check the signer", blobs=(_NO_BLOB,) if blobs else ())
+        fees = Fees(1, 1, blob_cap_wei=int(blobs))
+        await self.sign(Transaction(chain_id, _UNREACHABLE_NONCE, nothing, 21_000, fees))
 
 
 class LocalSigner(Signer):
+    """A key in this process's memory."""
+
     label = "a local key"
 
     def __init__(self, account: LocalAccount) -> None:
@@ -75,7 +84,7 @@ class LocalSigner(Signer):
 
 
 class RemoteSigner(Signer):
-    """Signs through `eth_signTransaction`, and believes nothing that comes back."""
+    """A service that answers `eth_signTransaction`. Nothing that it sends back is believed."""
 
     def __init__(
         self,
@@ -92,7 +101,8 @@ class RemoteSigner(Signer):
         self._secure = url.lower().startswith("https")
 
     async def sign(self, transaction: Transaction) -> bytes:
-        result = await self._request(transaction.fields() | {"from": self.address})
+        with waiting_for(lambda: f"{self.label} to sign"):
+            result = await self._request(transaction.fields() | {"from": self.address})
         text = result.get("raw") if isinstance(result, dict) else result
         try:
             raw = without_blobs(bytes.fromhex(text.removeprefix("0x")))  # type: ignore[union-attr]

@@ -21,7 +21,7 @@ _WRAPPER_VERSION: Final = 1
 
 @dataclass(frozen=True, slots=True)
 class Transaction:
-    """Not yet signed."""
+    """A transaction that is ready to be signed."""
 
     chain_id: int
     nonce: int

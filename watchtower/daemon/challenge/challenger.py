@@ -68,6 +68,7 @@ class Challenger:
         self._meters = meters
         self._heads = heads
         self._credit = Credit()
+        self._pending_since: dict[bytes, float] = {}
         self._efforts: dict[LiveRound, _Effort] = {}
 
     @property
@@ -99,6 +100,12 @@ class Challenger:
 
     async def act(self, duties: Sequence[Duty]) -> None:
         self._efforts = {duty.round.live: self._effort_for(duty) for duty in duties}
+        submissions = self._sender.snapshot().submissions
+        pending = {each.key for each in submissions if each.pending}
+        self._pending_since = {k: at for k, at in self._pending_since.items() if k in pending}
+        for each in submissions:
+            if each.succeeded:
+                self._credit.forgive(each.call.purpose)
         for effort in self._efforts.values():
             self._judge_refusal(effort)
             await self._pursue(effort)
@@ -127,7 +134,7 @@ class Challenger:
         call = proof_call(self._jury.contract, target.live, target.proof)
         if duty.backed:
             self._credit.forgive(call.purpose)
-        if earlier := self._sender.latest(call.purpose):
+        if earlier := self._sender.snapshot().latest(call.purpose):
             if earlier.ended_block is None:
                 self._watch_pending(duty, earlier)
                 return
@@ -135,7 +142,7 @@ class Challenger:
                 return  # its witnesses have yet to reach the block that it was mined in
             if earlier.ran_out_of_gas:
                 call = replace(call, least_gas=2 * earlier.gas)
-            if effort.awaited is earlier:
+            if effort.awaited and effort.awaited.key == earlier.key:
                 effort.awaited = None
                 self._judge_end(effort, earlier)
         if time.monotonic() >= effort.retry_at:
@@ -163,9 +170,11 @@ class Challenger:
                 f"only {' and '.join(node.label for node in duty.witnesses)} shows the round, and "
                 f"{MOST_ON_CREDIT} proofs were wasted on its word in the last {CREDIT_HOURS} hours"
             )
-        submission = effort.awaited = await self._sender.send(call, duty.witnesses)
+        submission = effort.awaited = await self._sender.send(
+            call, None, [node.digest for node in duty.witnesses]
+        )
         effort.refusal = None
-        if submission is earlier:
+        if earlier and submission.key == earlier.key:
             return  # a reorg dropped it, and it goes out again as it is
         if on_credit:
             self._credit.charge(submission, duty.witnesses)
@@ -194,9 +203,11 @@ class Challenger:
             self._alert(Kind.CHALLENGE_FAILING, effort.duty, message, None)
 
     def _watch_pending(self, duty: Duty, submission: Submission) -> None:
-        seconds = self._sender.pending_seconds(submission)
+        seconds = time.monotonic() - self._pending_since.setdefault(
+            submission.key, time.monotonic()
+        )
         if submission.trouble or seconds >= self._heads.config.alerts.stuck_after_seconds:
-            causes = [submission.trouble, self._sender.refusal(submission)]
+            causes = [submission.trouble, self._sender.snapshot().refusal(submission)]
             message = (
                 f"The proof against round {duty.round.number} of {self.name} is not mined after "
                 f"{seconds:.0f} s{''.join(f'; {cause}' for cause in causes if cause)}. "

@@ -2,18 +2,15 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Final, Self
+from typing import Final
 
 import structlog
-from eth_typing import ChecksumAddress
 
 from watchtower.chain.records import Block, to_hex
-from watchtower.chain.rpc.endpoints import Endpoints
-from watchtower.chain.rpc.errors import NoMajority
-from watchtower.chain.sending.fees import format_ether, market_fees
-from watchtower.chain.sending.nonces import Submission
-from watchtower.chain.sending.readings import FeeEstimate, read_fee_estimate
+from watchtower.chain.sending.budget import Funds
+from watchtower.chain.sending.fees import format_ether
+from watchtower.chain.sending.nonces import Intent, Submission
+from watchtower.chain.sending.reader import read_funds
 from watchtower.chain.sending.sender import Sender
 from watchtower.chain.sending.signers import SignerError
 from watchtower.daemon.alerts.conditions import Alerts
@@ -22,32 +19,12 @@ from watchtower.daemon.challenge.challenger import Challenger
 from watchtower.daemon.challenge.counters import Meters
 from watchtower.daemon.watch.heads import Heads
 
+__all__ = ["Wallet", "read_funds"]
+
 log = structlog.get_logger(__name__)
 
 _POLLS_BETWEEN_INSPECTIONS: Final = 30
 _SIGNER_FAILURES_BEFORE_ALERT: Final = 2
-
-
-@dataclass(frozen=True, slots=True)
-class Funds:
-    balance_wei: int
-    proof_wei: int
-    """What the account must hold to send one proof at the going price."""
-
-    @classmethod
-    def of(cls, quote: FeeEstimate, proof_gas: int) -> Self:
-        """Of two medians, the gloomier: only a majority can reassure."""
-        if quote.balance_wei is None:
-            raise NoMajority("too few endpoints gave the account's balance")
-        return cls(quote.balance_wei.low, proof_gas * market_fees(quote.dear).cap_wei)
-
-    @property
-    def proofs(self) -> int:
-        return self.balance_wei // self.proof_wei
-
-
-async def read_funds(endpoints: Endpoints, address: ChecksumAddress, proof_gas: int) -> Funds:
-    return Funds.of(await read_fee_estimate(endpoints, address, patient=True), proof_gas)
 
 
 class Wallet:
@@ -64,8 +41,19 @@ class Wallet:
         self._challengers: Sequence[Challenger] = ()
         self._inspect_at = 0.0
         self._signer_failures = 0
-        sender.wanted, sender.seconds_left = self._wanted, self._seconds_left
-        sender.on_settled = self._settled
+        self._reported = {each.key for each in sender.snapshot().submissions if each.settled}
+
+    async def advance(self) -> None:
+        if unsettled := self.sender.snapshot().unsettled:
+            readings = await self.sender.read()
+            head = readings.current[0].block
+            purposes = (each.call.purpose for each in unsettled)
+            await self.sender.advance(readings, {p: self._intent(p, head) for p in purposes})
+        settled = {each.key: each for each in self.sender.snapshot().submissions if each.settled}
+        for key, each in settled.items():
+            if key not in self._reported:
+                self._settled(each)
+        self._reported = set(settled)
 
     def serve(self, challengers: Sequence[Challenger]) -> None:
         """Each has a share of the daily cap, and the say over its own pending proofs."""
@@ -78,7 +66,7 @@ class Wallet:
             return
         self._inspect_at = time.monotonic() + _POLLS_BETWEEN_INSPECTIONS * self._heads.poll_seconds
         await self._check_signer()
-        quote = await self.sender.quote(patient=True)
+        quote = await self.sender.estimate_fees(patient=True)
         for each in self._challengers:
             self._check_cap(each, Funds.of(quote, each.proof_gas).proof_wei)
         if self._challengers:
@@ -101,10 +89,10 @@ class Wallet:
             self._alerts.end(Kind.SIGNER_UNREACHABLE, message, signer.address)
 
     def _check_cap(self, challenger: Challenger, proof_wei: int) -> None:
-        budget, address = self.sender.budget, challenger.address
+        budget, address = self.sender.snapshot(), challenger.address
         if (left_wei := budget.left_wei(address)) is None:
             return
-        spent_wei = budget.transactions.spent_wei(address)
+        spent_wei = budget.spent_wei(address)
         message = (
             f"Proofs on {challenger.name} have cost {format_ether(spent_wei)} in 24 hours, and the "
             f"daily cap leaves it {format_ether(max(left_wei, 0))}. "
@@ -130,11 +118,11 @@ class Wallet:
     def _owner(self, purpose: str) -> Challenger | None:
         return next((each for each in self._challengers if each.owns(purpose)), None)
 
-    def _wanted(self, purpose: str, head: Block) -> bool | None:
-        return owner.wants(purpose, head) if (owner := self._owner(purpose)) else None
-
-    def _seconds_left(self, purpose: str) -> float | None:
-        return owner.seconds_left(purpose) if (owner := self._owner(purpose)) else None
+    def _intent(self, purpose: str, head: Block) -> Intent:
+        if (owner := self._owner(purpose)) is None:
+            return Intent()
+        wanted = owner.wants(purpose, head)
+        return Intent(None if wanted is None else not wanted, owner.seconds_left(purpose))
 
     def _settled(self, submission: Submission) -> None:
         self._inspect_at = 0

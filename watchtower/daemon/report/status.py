@@ -98,7 +98,9 @@ class Status:
             "balance_wei": None if wallet.balance_wei is None else str(wallet.balance_wei),
             "proofs_affordable": wallet.proofs_affordable,
             "spent_today_wei": str(wallet.sender.spent_today_wei()),
-            "pending_transactions": sum(each.pending for each in wallet.sender.open),
+            "pending_transactions": sum(
+                each.pending for each in wallet.sender.snapshot().unsettled
+            ),
         }
 
 
