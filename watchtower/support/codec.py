@@ -49,6 +49,8 @@ def first_problem(error: ValidationError, skip: int = 0) -> str:
 
 
 class Codec(Generic[_T]):
+    """A converter between one dataclass and the JSON values in which it is stored."""
+
     def __init__(self, kind: type[_T]) -> None:
         # pydantic takes no settings for a plain dataclass, but passes a container's down to it.
         self._adapter: TypeAdapter[list[_T]] = TypeAdapter(

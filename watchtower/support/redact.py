@@ -20,6 +20,8 @@ _OUR_ROUTE: Final = "/api/v1/ceremonies/"
 
 
 class _Secrets:
+    """The texts that this process must never show."""
+
     def __init__(self) -> None:
         self._texts: set[str] = set()
         self._pattern: re.Pattern[str] | None = None

@@ -27,10 +27,10 @@ async def in_own_thread(job: Callable[_P, _T], /, *args: _P.args, **kwargs: _P.k
 
 
 class WatchedWorker:
-    """Runs the calls on one thing that can hang, one at a time, and knows when it does.
+    """A queue for the calls on one thing that can hang, such as a disk, which notices a hang.
 
-    A hang so costs one thread however often callers retry, and only the first of them waits for
-    it. There is no thread between calls, and nothing to close.
+    Calls run one at a time, so a hang costs one thread however often callers retry. There is no
+    thread between calls, and nothing to close.
     """
 
     def __init__(self, patience_seconds: float) -> None:

@@ -58,7 +58,7 @@ class _File:
 
 
 class Downloads:
-    """Serves strings, and keeps the files that it last converted.
+    """The handler of the string routes, with a cache of the files that it last converted.
 
     All who ask for one file share its conversion. Its threads are its own, since anybody may ask.
     """
