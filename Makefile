@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+SEEDS ?= 2000
 GETH_VERSION := v1.17.10
 GETH := build/geth-$(GETH_VERSION)/geth
 CRATES := native $(patsubst %/Cargo.toml,%,$(wildcard benchmarks/*/Cargo.toml))
@@ -9,7 +10,7 @@ HAS_NATIVE := $(BIN)/python -c 'import watchtower.curve._native' 2>/dev/null
 # Many tests wait on other processes, so more of them than there are cores run at once.
 PYTEST := $(BIN)/pytest -n $(shell echo $$(( $$(getconf _NPROCESSORS_ONLN) + 1 ))) --maxprocesses 8 --dist worksteal
 
-.PHONY: setup demo test lint contract soak test-geth test-install dist test-dist test-image test-provers prove bench constraints clean
+.PHONY: setup demo test lint contract sim soak test-geth test-install dist test-dist test-image test-provers prove bench constraints clean
 
 setup: $(VENV)/.installed node_modules/.installed
 
@@ -50,6 +51,9 @@ lint: setup
 
 contract: node_modules/.installed
 	node contracts/build.mjs
+
+sim: setup
+	@$(BIN)/python -m tests.sim $(if $(SEED),--seed $(SEED),--seeds $(SEEDS))
 
 soak: setup
 	$(BIN)/pytest -m soak tests/daemon/test_chaos.py tests/contract/bonded/test_model.py

@@ -1,14 +1,11 @@
-"""Seeded games on the compiled contract, against a model that is written from its rules.
-
-The contract derives a bond's fate from round numbers. The model records it as each thing happens.
-"""
+"""Seeded games on the compiled contract, against a model that is written from its rules."""
 
 import random
 from collections import Counter
-from dataclasses import dataclass
 
 import pytest
 
+from tests.contract.bonded.model import Model
 from tests.harness.ceremony import Ceremony
 from tests.harness.faults import damage
 from watchtower.chain.ceremony import abi
@@ -18,109 +15,13 @@ BOND, PERIOD, SLOT = 10**17 + 1, 600, 200
 STEPS = 90
 
 
-@dataclass
-class Bond:
-    id: int
-    operator: str
-    fate: str
-    """`slot`, `live`, `voided`, `withdrawn` or `lost`."""
-    round: int = 0
-
-
-@dataclass
-class Round:
-    commitment: bytes
-    proof: object
-    honest: bool
-    posted_at: int
-    bond: Bond
-
-
-@dataclass
-class Slot:
-    start: int
-    end: int
-    bond: Bond
-
-
-class Model:
-    """Each move gives the error that it meets, or else is made."""
-
-    def __init__(self, now, slot_seconds):
-        self.now, self.slot_seconds = now, slot_seconds
-        self.rounds, self.bonds, self.schedule = [], [], []
-        self.destroyed = 0
-        self.gains = Counter()
-
-    def settled(self):
-        return [each for each in self.rounds if self.now >= each.posted_at + PERIOD]
-
-    def booked(self):
-        return [slot for slot in self.schedule if slot.end > self.now]
-
-    def pay_bond(self, who, fate):
-        self.bonds.append(Bond(len(self.bonds) + 1, who, fate))
-        self.gains[who] -= BOND
-        return self.bonds[-1]
-
-    def reserve(self, who, value):
-        if not self.slot_seconds:
-            return "NoSlots"
-        if any(slot.bond.operator == who and slot.bond.fate == "slot" for slot in self.booked()):
-            return "SlotAlreadyHeld"
-        if value != BOND:
-            return "WrongValue"
-        start = max([self.now, *(slot.end for slot in self.schedule)])
-        self.schedule.append(Slot(start, start + self.slot_seconds, self.pay_bond(who, "slot")))
-        return None
-
-    def post(self, who, value, commitment, proof, honest):
-        slot = next(iter(self.booked()), None)
-        if slot and (slot.bond.operator, slot.bond.fate) != (who, "slot"):
-            return "NotYourSlot"
-        if value != (0 if slot else BOND):
-            return "WrongValue"
-        if slot and slot is self.schedule[-1]:
-            slot.end = self.now
-        bond = slot.bond if slot else self.pay_bond(who, "live")
-        self.rounds.append(Round(commitment, proof, honest, self.now, bond))
-        bond.fate, bond.round = "live", len(self.rounds)
-        return None
-
-    def disprove(self, who, number):
-        target, *later = self.rounds[number - 1 :]
-        if later and later[0] in self.settled():
-            return "PastProof"
-        if target.honest:
-            return "NoFraud"
-        del self.rounds[number - 1 :]
-        for each in later:
-            each.bond.fate = "voided"
-        if target.bond.fate == "live":
-            target.bond.fate = "lost"
-            self.gains[who] += BOND // 2
-            self.destroyed += BOND - BOND // 2
-        return None
-
-    def withdraw(self, bond):
-        if bond.fate in ("withdrawn", "lost"):
-            return "BondNotHeld"
-        if bond.fate != "voided" and bond not in [each.bond for each in self.settled()]:
-            return "BondNotDue"
-        bond.fate = "withdrawn"
-        self.gains[bond.operator] += BOND
-        return None
-
-
-def repaid_or_lost(bond):
-    return bond.fate in ("withdrawn", "lost")
-
-
 class Game:
+    """Random moves, each made on the contract and on the model."""
+
     def __init__(self, devnet, seed, slot_seconds):
         self.devnet, self.random = devnet, random.Random(seed)
         self.ceremony = Ceremony.deploy(devnet, 3, 1, 4, Terms(BOND, PERIOD, slot_seconds))
-        self.model = Model(devnet.now(), slot_seconds)
+        self.model = Model(devnet.now(), BOND, PERIOD, slot_seconds)
         self.funds = {who: devnet.balance(who) for who in devnet.accounts[1:4]}
         self.permanent = []
         self.seen = Counter()
@@ -149,12 +50,12 @@ class Game:
     def post(self, who, value):
         ceremony, honest = self.ceremony, self.random.random() < 0.5
         if (booked := self.model.booked()) and self.random.random() < 0.6:
-            who, value = booked[0].bond.operator, BOND - value
+            who, value = self.model.bond(booked[0].bond_id).operator, BOND - value
         index = self.random.choice([2, 4])
         string = ceremony.string() if honest else damage(1, index)(ceremony.string())
         posting = ceremony.posting(ceremony.sign(string))
         proof = ceremony.fraud_proof(string, 1, index)
-        expected = self.model.post(who, value, posting.commitment, proof, honest)
+        expected = self.model.post(who, value, posting.commitment, honest, proof)
         return expected, posting.update.data, who, value
 
     def reserve(self, who, value):
@@ -162,29 +63,29 @@ class Game:
 
     def disprove(self, who, _):
         number = self.random.choice(range(1, len(self.model.rounds) + 1)[-4:])
-        calldata = abi.BONDED.encode_proof(number, self.model.rounds[number - 1].proof)
+        calldata = abi.BONDED.encode_proof(number, self.model.rounds[number - 1].details)
         return self.model.disprove(who, number), calldata, who, 0
 
     def withdraw(self, who, _):
         bond = self.random.choice(self.model.bonds[-8:])
-        return self.model.withdraw(bond), abi.encode_call("withdrawBond", bond.id), who, 0
+        return self.model.withdraw(bond.id), abi.encode_call("withdrawBond", bond.id), who, 0
 
     def check(self):
         ceremony, model = self.ceremony, self.model
-        assert (ceremony.count(), ceremony.settled()) == (len(model.rounds), len(model.settled()))
+        settled = model.rounds[: model.settled_by(model.now)]
+        assert (ceremony.count(), ceremony.settled()) == (len(model.rounds), len(settled))
         assert ceremony.number("bookedUntil") == max((s.end for s in model.schedule), default=0)
-        held = sum(not repaid_or_lost(bond) for bond in model.bonds)
+        held = sum(bond.held for bond in model.bonds)
         assert self.devnet.balance(ceremony.address) == held * BOND + model.destroyed
         for who, funds in self.funds.items():
             assert self.devnet.balance(who) == funds + model.gains[who]
         assert all(each in model.rounds for each in self.permanent)
-        self.permanent = [each for each in model.settled() if each.honest]
+        self.permanent = [each for each in settled if each.honest]
 
     def check_records(self):
         assert self.ceremony.commitments() == [each.commitment for each in self.model.rounds]
         for bond in self.model.bonds:
-            held = not repaid_or_lost(bond)
-            assert self.ceremony.bond(bond.id) == (bond.operator, bond.round, held)
+            assert self.ceremony.bond(bond.id) == (bond.operator, bond.round, bond.held)
 
 
 def play(devnet, seeds):

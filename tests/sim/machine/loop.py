@@ -1,0 +1,161 @@
+"""An event loop and threads that run on the virtual clock."""
+
+import asyncio
+import itertools
+import sys
+from collections import deque
+from functools import partial
+
+from tests.sim.machine import edges
+from tests.sim.machine.clock import ring
+
+_TIMER_LATENESS_SECONDS = 1e-6
+"""Real timers are a little late. Exact ones, with rounding, could wait again for ever."""
+_MOST_CALLBACKS = 2_000_000
+_MOST_CANCELLATIONS = 100
+_UPTIME_SECONDS = 5000
+
+
+class Spinning(Exception):
+    """The daemon has run far more callbacks than any run needs."""
+
+
+class _Task(asyncio.Task):
+    """A task that hashes by its age, so that the sets of `asyncio.wait` have a fixed order."""
+
+    def __init__(self, coroutine, serial, **options):
+        self._serial = serial
+        super().__init__(coroutine, **options)
+
+    def __hash__(self):
+        return self._serial
+
+
+class VirtualLoop(asyncio.BaseEventLoop):
+    """The event loop of one process. It has no sockets, and runs only when it is told to."""
+
+    def __init__(self, clock, host):
+        super().__init__()
+        self.signal_handlers = {}
+        self.failures = []
+        """Exceptions that escaped from a callback."""
+        self._clock = clock
+        self._host = host
+        self._tasks = {}
+        self._serials = itertools.count()
+        self._callbacks = 0
+        self.set_debug(False)
+
+    def enter(self):
+        """Make this the process whose code runs."""
+        if edges.host is not self._host:
+            edges.host = self._host
+            asyncio._set_running_loop(self)
+            sys.set_asyncgen_hooks(self._asyncgen_firstiter_hook, self._asyncgen_finalizer_hook)
+
+    def run_ready(self):
+        self.enter()
+        ready = self._ready
+        while ready:
+            handle = ready.popleft()
+            if not handle._cancelled:
+                self._callbacks += 1
+                if self._callbacks == _MOST_CALLBACKS:
+                    raise Spinning
+                handle._run()
+
+    def destroy(self):
+        """End every task. Cancelling again and again breaks off whatever a clean-up waits for."""
+        for _ in range(_MOST_CANCELLATIONS):
+            for task in list(self._tasks):
+                task.cancel()
+            self.run_ready()
+            if not self._tasks:
+                break
+        edges.host = None
+        asyncio._set_running_loop(None)
+        self.close()
+
+    def time(self):
+        return _UPTIME_SECONDS + self._clock.elapsed + self._clock.skipped
+
+    def is_running(self):
+        return asyncio._get_running_loop() is self
+
+    def call_soon(self, callback, *args, context=None):
+        handle = asyncio.Handle(callback, args, self, context)
+        self._ready.append(handle)
+        return handle
+
+    call_soon_threadsafe = call_soon
+
+    def call_at(self, when, callback, *args, context=None):
+        timer = asyncio.TimerHandle(when, callback, args, self, context)
+        seconds = max(0, when - self.time()) + _TIMER_LATENESS_SECONDS
+        self._clock.after(seconds, ring, self._ready, timer)
+        return timer
+
+    def create_task(self, coro, **options):
+        task = _Task(coro, next(self._serials), loop=self, **options)
+        self._tasks[task] = None
+        task.add_done_callback(self._tasks.pop)
+        return task
+
+    def run_in_executor(self, executor, func, *args):
+        return self.new_thread().submit(partial(func, *args))
+
+    def new_thread(self):
+        return Thread(self, self._clock, self._host.job_seconds)
+
+    def add_signal_handler(self, sig, callback, *args):
+        self.signal_handlers[sig] = partial(callback, *args)
+
+    def remove_signal_handler(self, sig):
+        return self.signal_handlers.pop(sig, None) is not None
+
+    def call_exception_handler(self, context):
+        if "handle" in context:
+            self.failures.append(context["exception"])
+
+
+class Thread:
+    """Runs jobs in order. Each is done in one piece, after a delay that the seed picks."""
+
+    running = None
+    """The thread whose job is being done."""
+
+    def __init__(self, loop, clock, job_seconds):
+        self.disk = None
+        """The disk that its jobs have used. While that hangs, so do they."""
+        self._loop = loop
+        self._clock = clock
+        self._job_seconds = job_seconds
+        self._jobs = deque()
+
+    def submit(self, job):
+        future = self._loop.create_future()
+        self._jobs.append((future, job))
+        if len(self._jobs) == 1:
+            self._clock.after(self._job_seconds(), self._work)
+        return future
+
+    def _work(self):
+        if self._loop.is_closed():
+            return
+        if self.disk and self.disk.hangs:
+            self.disk.note_failure()
+            self._clock.after(1, self._work)
+            return
+        future, job = self._jobs.popleft()
+        if self._jobs:
+            self._clock.after(self._job_seconds(), self._work)
+        if future.cancelled():
+            return
+        self._loop.enter()
+        Thread.running = self
+        try:
+            future.set_result(job())
+        except Exception as error:  # noqa: BLE001 - whoever waits for the job gets it
+            future.set_exception(error)
+        finally:
+            Thread.running = None
