@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import subprocess
 from functools import partial
 
@@ -30,6 +31,26 @@ NOBODY = "0x" + "11" * 20
 
 
 class Geth(Devnet):
+    """`geth --dev`, which can be killed and then started again on the same folder and port."""
+
+    def __init__(self, stack, command, port):
+        self._stack, self._command, self.url = stack, command, f"http://127.0.0.1:{port}"
+        self.start()
+        super().__init__(self.url)
+
+    def start(self, *options):
+        def answers():
+            with contextlib.suppress(OSError):
+                return self.rpc("eth_accounts")
+
+        self.process = self._stack.enter_context(subprocess.Popen([*self._command, *options]))
+        self._stack.callback(self.process.kill)
+        eventually(answers)
+
+    def stop(self, number):
+        self.process.send_signal(number)
+        self.process.wait()
+
     def fund(self, address, ether):
         self.send(address, b"", value=hex(ether * 10**18))
 
@@ -40,18 +61,12 @@ def start_geth(stack, tmp_path):
         port = str(free_port())
         command = [
             *(os.environ["GETH"], "--dev", "--dev.gaslimit", "60000000", *options),
-            *("--datadir", tmp_path / f"geth-{port}", "--ipcdisable", "--verbosity", "2"),
+            *("--datadir", tmp_path / f"geth-{port}", "--ipcdisable", "--verbosity", "1"),
             *("--nodiscover", "--maxpeers", "0", "--nat", "none"),
             *("--http", "--http.addr", "127.0.0.1", "--http.port", port),
             *("--ws", "--ws.addr", "127.0.0.1", "--ws.port", port),
         ]
-
-        def connect():
-            with contextlib.suppress(OSError):
-                return Geth(f"http://127.0.0.1:{port}")
-
-        stack.callback(stack.enter_context(subprocess.Popen(command)).kill)
-        return eventually(connect)
+        return Geth(stack, command, port)
 
     return start
 
@@ -104,6 +119,40 @@ def test_the_main_scenario_at_full_size(devnet, receiver, make_daemon, stack, tm
     assert devnet.nonce(operator.account.address) == 16
     assert inclusion(ceremony, tmp_path / "a").outcome == "included"
     assert set(receiver.kinds()) == {"fraud_detected", "fraud_disproved"}
+
+
+@pytest.mark.parametrize("confirmations", [1, "finalized"])
+def test_geth_is_killed_under_the_daemon(ceremony, devnet, receiver, make_daemon, confirmations):
+    """geth writes its state only when it stops cleanly. So the kill revives a fraud."""
+    daemon = make_daemon(
+        ceremony,
+        rpc=[f"ws{devnet.url[4:]}"],
+        chain={"confirmations": confirmations},
+        alerts={"unreachable_after_seconds": 1},
+    )
+    ceremony.publish()
+    ceremony.publish_bad()
+    devnet.stop(signal.SIGTERM)
+    devnet.start()
+    daemon.start()
+    ceremony.await_count(1)
+    lost = devnet.rpc("eth_getBlockByNumber", "latest", False)
+
+    devnet.stop(signal.SIGKILL)
+    receiver.wait("chain_unreachable")
+    assert daemon.get("/readyz")[0] == 503
+    # Without this option geth would itself send the lost proof again.
+    devnet.start("--txpool.nolocals")
+    while devnet.height() <= int(lost["number"], 16):
+        devnet.fund(NOBODY, 1)
+    assert devnet.rpc("eth_getBlockByNumber", lost["number"], False)["hash"] != lost["hash"]
+    receiver.wait("chain_unreachable_recovered")
+    ceremony.await_count(1)
+
+    ceremony.publish_bad(index=5)
+    ceremony.await_count(1)
+    assert devnet.nonce(daemon.account.address) == 2
+    assert len(daemon.events("started")) == 1
 
 
 async def test_blobs_are_replaced_cancelled_and_sent_again_after_a_restart(

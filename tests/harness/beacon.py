@@ -30,6 +30,8 @@ class Beacon:
         """The name of one of the `_as_...` methods below, with spaces."""
         self.answers = {}
         """By path, the `data` that it gives in place of its own."""
+        self.lacks = ()
+        """The paths that it does not have."""
         self.requests = []
         """The filter of each request on the `blobs` route."""
         self.paths = []
@@ -40,6 +42,8 @@ class Beacon:
             self.paths.append(request.path)
             if self.down:
                 return web.Response(status=502)
+            if request.path in self.lacks:
+                return web.Response(status=404)
             if request.path in self.answers:
                 return web.json_response({"data": self.answers[request.path]})
             if "/blobs/" in request.path:

@@ -80,6 +80,8 @@ class _Api:
             for value in request.query.getall("versioned_hashes", [])
             for each in value.split(",")
         ]
+        if slot == "head":
+            slot = str((await self._node.block()).timestamp - self._genesis_time)
         if not re.fullmatch("[0-9]{1,19}", slot):
             return _refusal(400, "Invalid block ID")
         if len(set(asked)) < len(asked) or not all(map(_HASH.fullmatch, asked)):

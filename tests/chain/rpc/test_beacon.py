@@ -11,7 +11,13 @@ from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.rpc import beacon as beacon_module
 from watchtower.chain.rpc.beacon import RETENTION_SECONDS, make_beacons
 from watchtower.chain.rpc.endpoints import open_endpoints
-from watchtower.chain.rpc.errors import CouldNotRebuild, NoCustody, NodeBehind, Unreachable
+from watchtower.chain.rpc.errors import (
+    CouldNotRebuild,
+    NoCustody,
+    NodeBehind,
+    NodeRefused,
+    Unreachable,
+)
 from watchtower.protocol.carrier import BLOBS
 from watchtower.support.network import open_session
 
@@ -67,6 +73,25 @@ async def test_a_padded_string_is_read_through_every_quirk(devnet, beacon):
         assert list(map(len, beacon.requests)) == sizes, beacon.quirk
 
 
+async def test_an_archive_with_no_clock_borrows_one(devnet, beacon, start_beacon):
+    ceremony, archive = Ceremony.deploy(devnet, carrier=BLOBS), start_beacon()
+    string = ceremony.publish().string
+    archive.quirk, archive.lacks = "archive", ["/eth/v1/beacon/genesis", "/eth/v1/node/version"]
+    beacon.forget()
+    async with reader(ceremony, beacon.url, archive.url) as rebuild:
+        assert await rebuild() == string
+    assert "list a beacon node beside it" in await failure(ceremony, archive.url)
+
+    async with open_session() as session:
+        urls = [beacon.url, archive.url, f"{archive.url}/typo"]
+        node, good, mistyped = make_beacons(session, urls, 30).nodes
+        await node.probe()
+        beacon.down = True
+        await good.probe()
+        with pytest.raises(NodeRefused, match="check its URL"):
+            await mistyped.probe()
+
+
 async def test_no_blob_is_fetched_twice_however_often_the_source_fails(devnet, beacon):
     ceremony = Ceremony.deploy(devnet, n=4 * BLOB, chunk_size=2 * BLOB, carrier=BLOBS)
     string, served = ceremony.publish().string, []
@@ -107,12 +132,13 @@ async def test_the_remedy_fits_the_cause(devnet, beacon):
     assert "Its blobs have expired" in await failure(ceremony, beacon.url)
 
 
-@pytest.mark.parametrize("sign", ["both", "the refusal", "the identity"])
+@pytest.mark.parametrize("sign", ["both", "the words", "the status", "the identity"])
 async def test_the_probe_finds_too_little_custody_before_any_round(beacon, node, monkeypatch, sign):
     monkeypatch.setattr(beacon_module, "_REINSPECT_SECONDS", 0)
     beacon.lose_custody()
-    if sign == "the refusal":
+    if sign in ("the words", "the status"):
         beacon.answers.clear()
+        beacon.refusal = (500, "Insufficient data columns") if sign == "the words" else (503, "No")
     elif sign == "the identity":
         beacon.refusal = None
     with pytest.raises(NoCustody, match="--semiSupernode"):

@@ -4,8 +4,8 @@ Blobs expire, and nodes prune. A commitment authenticates its string whatever th
 """
 
 import asyncio
-import contextlib
 import io
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO, Final
@@ -22,10 +22,12 @@ from watchtower.protocol.commitment import commit
 from watchtower.protocol.string import Shape, String
 from watchtower.support.delays import waiting_for
 from watchtower.support.network import describe_failure, read_bounded
+from watchtower.support.threads import Hung, WatchedWorker
 from watchtower.support.urls import public_host
-from watchtower.support.worker import Worker
 
 _DOWNLOAD: Final = aiohttp.ClientTimeout(total=600, sock_connect=10, sock_read=60)
+_SEARCH_SECONDS: Final = 180
+"""A mount can hang, so a search that takes longer is passed over until it ends."""
 
 
 class Copies:
@@ -39,17 +41,16 @@ class Copies:
         self._session = session
         self._commitments: dict[tuple[Path, int], bytes | None] = {}
         """By path and time of change, so that a retry reads no file twice."""
+        self._disks: dict[Path, WatchedWorker] = defaultdict(lambda: WatchedWorker(_SEARCH_SECONDS))
 
     async def find(self, backend: Backend, shape: Shape, live: LiveRound) -> String:
         causes = []
         for source in self.sources:
             try:
                 if isinstance(source, Path):
-                    # A mount can hang, so it must not hold a thread that a proof may need.
-                    with contextlib.closing(Worker("copies")) as worker:
-                        return await worker.run(self._search, source, backend, shape, live)
+                    return await self._disks[source].run(self._search, source, backend, shape, live)
                 return await self._download(source, backend, shape, live)
-            except (InputError, CouldNotRebuild) as error:
+            except (InputError, CouldNotRebuild, Hung) as error:
                 name = source if isinstance(source, Path) else public_host(source)
                 causes.append(f"{name}: {error}")
         raise CouldNotRebuild("; ".join(causes))

@@ -1,6 +1,7 @@
 """Beacon API endpoints, which serve blobs. A blob counts only when it matches its hash."""
 
 import asyncio
+import copy
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -81,6 +82,9 @@ class Beacon(Endpoint):
         super().__init__(url, HTTP_SCHEMES, name, timeout_seconds)
         self._session = session
         self._clock: SlotClock | None = None
+        self._clock_doubted = False
+        self.peers: Sequence[Beacon] = ()
+        """The beacon endpoints of its chain."""
         self.chain_id: int | None = None
         """Known once its clock is, if it says."""
         self._extra_seconds = 0.0
@@ -91,36 +95,46 @@ class Beacon(Endpoint):
     async def probe(self) -> None:
         """Raise why it could serve no new blob. Most calls make one small request."""
         try:
-            await self.genesis_time()
+            genesis_time = await self.genesis_time()
+            if time.monotonic() >= self._inspect_at:
+                await self.clock()
+                archive = genesis_time is None
+                self._fault = await (self._archive_fault() if archive else self._node_fault())
+                pause = _REINSPECT_SECONDS if self._fault else _INSPECT_SECONDS
+                self._inspect_at = time.monotonic() + pause
         except ChainError:
             # It may come back with other settings.
             self._inspect_at = float("-inf")
             raise
-        if time.monotonic() >= self._inspect_at:
-            self._conclude(await self._inspect())
         if self._fault:
             raise self._fault.with_traceback(None)
 
-    async def genesis_time(self) -> int:
-        """The lightest question that every node answers, so it also shows that the node is up."""
+    async def genesis_time(self) -> int | None:
+        """The lightest question, so it shows that the node is up. An archive may lack its route."""
         with self._reading("genesis"):
-            return int((await self._get("eth/v1/beacon/genesis"))["genesis_time"])
+            genesis = await self._get("eth/v1/beacon/genesis", may_lack=True)
+            return None if genesis is None else int(genesis["genesis_time"])
 
     async def clock(self) -> SlotClock:
-        if self._clock is None:
-            genesis_time = await self.genesis_time()
-            with self._reading("slot length"):
-                spec = await self._get("eth/v1/config/spec")
-                length = int(spec.get("SLOT_DURATION_MS") or 1000 * int(spec["SECONDS_PER_SLOT"]))
-                if length <= 0:
-                    raise ValueError
-                self.chain_id = int(spec.get("DEPOSIT_CHAIN_ID", 0)) or None
-            self._clock = SlotClock(genesis_time, length)
-        return self._clock
+        """Its own, or for an archive that has none, that of another endpoint of the chain."""
+        if self._clock and not self._clock_doubted:
+            return self._clock
+        clock = await self._own_clock()
+        for peer in self.peers:
+            if clock is None and peer is not self:
+                with suppress(ChainError):
+                    clock = peer._clock or await peer._own_clock()
+        if clock is None:
+            raise NodeRefused(
+                f"{self.label} answered HTTP 404 for the chain's genesis. "
+                "If it is an archive of blobs, list a beacon node beside it"
+            )
+        self._clock, self._clock_doubted = clock, False
+        return clock
 
-    def forget_clock(self) -> None:
+    def doubt_clock(self) -> None:
         """A wrong clock gives wrong slots, so it is asked for again after a miss."""
-        self._clock = None
+        self._clock_doubted = True
 
     async def blobs(
         self, timestamp: int, route: str, hashes: Sequence[bytes]
@@ -146,50 +160,67 @@ class Beacon(Endpoint):
             raise self.bad_answer("sent more blobs than a block holds")
         return await asyncio.to_thread(match, blobs) if blobs else {}
 
-    async def _inspect(self) -> ChainError | None:
-        """What keeps it from serving blobs. An archive may answer none of these questions."""
-        head_slot = None
-        with suppress(*_MALFORMED):
+    async def _own_clock(self) -> SlotClock | None:
+        if (genesis_time := await self.genesis_time()) is None:
+            return None
+        with self._reading("slot length"):
+            spec = await self._get("eth/v1/config/spec")
+            length = int(spec.get("SLOT_DURATION_MS") or 1000 * int(spec["SECONDS_PER_SLOT"]))
+            if length <= 0:
+                raise ValueError
+            self.chain_id = int(spec.get("DEPOSIT_CHAIN_ID", 0)) or None
+        return SlotClock(genesis_time, length)
+
+    async def _node_fault(self) -> ChainError | None:
+        """What keeps it from serving blobs. A gateway need answer none of these questions."""
+        head_slot = groups = 0
+        with suppress(NodeRefused, *_MALFORMED):
             sync = await self._get_if_served("eth/v1/node/syncing")
             head_slot, behind = int(sync["head_slot"]), int(sync["sync_distance"])
             if behind > _MOST_SLOTS_BEHIND:
                 return NodeBehind(f"{self.label} is still syncing, {behind:,} slots behind")
-        groups = 0
-        with suppress(*_MALFORMED):
+        with suppress(NodeRefused, *_MALFORMED):
             identity = await self._get_if_served("eth/v1/node/identity")
             groups = int(identity["metadata"]["custody_group_count"])
         if groups >= _LEAST_CUSTODY_GROUPS:
             return None
         # Behind a gateway, blobs may come from another node than the identity did.
-        earlier = range(head_slot - 1, max(head_slot - _SLOTS_TRIED, 0), -1) if head_slot else ()
-        try:
-            for block_id in ("head", *earlier):
+        for block_id in ("head", *range(head_slot - 1, max(head_slot - _SLOTS_TRIED, 0), -1)):
+            try:
                 if await self._get_if_served(f"eth/v1/beacon/blobs/{block_id}"):
                     return None
-        except NoCustody as error:
-            return error
-        if groups > 0:
-            return self._no_custody(
-                f"holds {groups} custody groups of {_LEAST_CUSTODY_GROUPS} needed"
-            )
-        return None
+            except NoCustody as error:
+                return error
+        cause = f"holds {groups} custody groups, and needs {_LEAST_CUSTODY_GROUPS}"
+        return self._no_custody(cause) if groups > 0 else None
 
-    def _conclude(self, fault: ChainError | None) -> None:
-        self._fault = fault
-        self._inspect_at = time.monotonic() + (_REINSPECT_SECONDS if fault else _INSPECT_SECONDS)
+    async def _archive_fault(self) -> ChainError | None:
+        """Any web server answers 404 for the genesis, so it must show some route of the API."""
+        for path in ("eth/v1/node/version", "eth/v1/beacon/blob_sidecars/head"):
+            if await self._get_if_served(path) is not None:
+                return None
+        return NodeRefused(f"{self.label} has no route of the Beacon API: check its URL")
 
     async def _get_if_served(self, path: str) -> Any:
-        """None for a route that it need not have. Its lack is not counted as a failure."""
+        """None if it does not serve the route, which is not counted as a failure.
+
+        It raises if the refusal shows a lack of custody. Lodestar's status for that is 503.
+        """
         with suppress(TimedOut, *_MALFORMED):
             response, body = await self._exchange(lambda: self._send(path, ()))
             if response.status == 200:
                 return parse_json(body)["data"]
-            if isinstance(refusal := self._refusal(response.status, body), NoCustody):
-                raise refusal
+            cause = _cause(response.status, body)
+            if response.status == 503 or _CUSTODY_WORDS.search(cause):
+                raise self._no_custody(cause)
         return None
 
     async def _get(
-        self, path: str, query: Sequence[tuple[str, str]] = (), extra_seconds: float = 0
+        self,
+        path: str,
+        query: Sequence[tuple[str, str]] = (),
+        extra_seconds: float = 0,
+        may_lack: bool = False,
     ) -> Any:
         async def send() -> tuple[int, bytes]:
             response, body = await self._send(path, query)
@@ -198,10 +229,15 @@ class Beacon(Endpoint):
             return response.status, body
 
         status, body = await self._exchange(send, extra_seconds=extra_seconds)
-        if status != 200:
-            self._note(refusal := self._refusal(status, body))
-            raise refusal
-        return parse_json(body)["data"]
+        if status == 200:
+            return parse_json(body)["data"]
+        if status == 404 and may_lack:
+            return None
+        cause = _cause(status, body)
+        thin = _CUSTODY_WORDS.search(cause)
+        refusal = self._no_custody(cause) if thin else NodeRefused(f"{self.label} {cause}")
+        self._note(refusal)
+        raise refusal
 
     async def _send(
         self, path: str, query: Sequence[tuple[str, str]]
@@ -216,14 +252,6 @@ class Beacon(Endpoint):
             raise BadAnswer(f"{self.label} sent over {_MAX_REPLY_BYTES:,} bytes")
         return response, body
 
-    def _refusal(self, status: int, body: bytes) -> NodeRefused:
-        cause = f"answered HTTP {status}"
-        with suppress(*_MALFORMED):
-            cause += f": {foreign(parse_json(body)['message'])}"
-        if _CUSTODY_WORDS.search(cause):
-            return self._no_custody(cause)
-        return NodeRefused(f"{self.label} {cause}")
-
     def _no_custody(self, cause: str) -> NoCustody:
         return NoCustody(f"{self.label} {cause}. To serve blobs, {_CUSTODY_REMEDY}")
 
@@ -235,8 +263,24 @@ class Beacon(Endpoint):
             raise self.bad_answer(f"sent a malformed {what}") from None
 
 
+def _cause(status: int, body: bytes) -> str:
+    with suppress(*_MALFORMED):
+        return f"answered HTTP {status}: {foreign(parse_json(body)['message'])}"
+    return f"answered HTTP {status}"
+
+
 class Beacons(Failover[Beacon]):
     """The beacon endpoints of one chain."""
+
+    def __init__(self, nodes: Sequence[Beacon]) -> None:
+        super().__init__(nodes)
+        for node in self.nodes:
+            node.peers = self.nodes
+
+    def only(self, beacon: Beacon) -> "Beacons":
+        part = copy.copy(self)
+        part.nodes = (beacon,)
+        return part
 
     async def blobs(
         self,
@@ -268,7 +312,7 @@ class Beacons(Failover[Beacon]):
                         found[each] = served[each]
                         keep(each, served[each])
             except ChainError as error:
-                beacon.forget_clock()
+                beacon.doubt_clock()
                 failures.setdefault(beacon, error)
                 raise
 

@@ -1,7 +1,6 @@
 """Each ceremony: its contract, and whether the daemon could read its oldest round."""
 
 import asyncio
-import contextlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Final
@@ -11,14 +10,14 @@ from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.records import Block, TransactionLocation
 from watchtower.chain.rpc.endpoints import Endpoints
-from watchtower.chain.rpc.errors import ChainError
+from watchtower.chain.rpc.errors import BadAnswer, ChainError, Pruned
 from watchtower.daemon.doctor.checks import Check, Finding, Result, attempt
 from watchtower.daemon.settings.config import CeremonyConfig, Config
 from watchtower.daemon.store.records import VerdictRecord
-from watchtower.daemon.store.write_behind import Saved
+from watchtower.daemon.store.saved import Saved
 from watchtower.daemon.watch.subjects import bind, discover
 
-_SEARCH_SECONDS: Final = 60
+SEARCH_SECONDS: Final = 60
 
 
 @dataclass(slots=True)
@@ -29,7 +28,7 @@ class Sample:
     contract: Contract
     rounds: list[LiveRound] = field(default_factory=list)
     """The oldest that still matters and the newest, if any is live."""
-    places: dict[LiveRound, TransactionLocation] = field(default_factory=dict)
+    locations: dict[LiveRound, TransactionLocation] = field(default_factory=dict)
 
 
 async def check_ceremony(
@@ -44,11 +43,13 @@ async def check_ceremony(
         found.append(sample := Sample(settings.name, contract))
         head = await endpoints.head()
         await _require_our_code(contract, head)
+        _require_start(contract, head)
+        _require_beacon(config, contract)
         span = await contract.span(head)
         if span.count:
             sample.rounds = await contract.rounds([span.first, span.count], head)
             await _find_updates(sample, head, saved)
-        _require_sources(config, settings, contract)
+        _require_copies(settings)
         settled = f", settled: {span.settled}" if contract.terms else ""
         return f"{_describe(contract)}, live rounds: {span.count}{settled}"
 
@@ -74,38 +75,54 @@ async def _require_our_code(contract: Contract, head: Block) -> None:
         )
 
 
+def _require_start(contract: Contract, head: Block) -> None:
+    if contract.first_block > head.number:
+        raise Finding(
+            Result.FAILED,
+            f"start_block is {contract.first_block}, and the chain is only at block {head.number}, "
+            "so a round that was posted now could not be read",
+            "Lower start_block to the deployment's block.",
+        )
+
+
 async def _find_updates(sample: Sample, head: Block, saved: Saved | None) -> None:
     contract, oldest = sample.contract, sample.rounds[0]
+    part, cause = "log", "they have pruned it, or start_block is too late"
     try:
-        async with asyncio.timeout(_SEARCH_SECONDS):
-            with contextlib.suppress(ChainError):  # each endpoint's own check gives its words
-                sample.places = await History(contract).find_updates(sample.rounds, 0, head.number)
+        async with asyncio.timeout(SEARCH_SECONDS):
+            sample.locations = await History(contract).find_updates(sample.rounds, 0, head.number)
+        if location := sample.locations.get(oldest):
+            part = "calldata"
+            await contract.endpoints.first(lambda node: node.transaction(location))
+            return
     except TimeoutError:
         raise Finding(
             Result.WARNING,
-            f"the log of round {oldest.number} was not found in {_SEARCH_SECONDS} s",
+            f"the log of round {oldest.number} was not found in {SEARCH_SECONDS} s",
             "A first start will be slow. Add an endpoint that serves logs in wider ranges.",
         ) from None
-    try:
-        missing = "log"
-        place = sample.places[oldest]
-        missing = "calldata"
-        await contract.endpoints.first(lambda node: node.transaction(place))
-    except (KeyError, ChainError):
-        judged = saved.all(VerdictRecord, contract.address) if saved else []
-        checked_before = any(each.commitment == oldest.commitment for each in judged)
-        raise Finding(
-            Result.WARNING if checked_before else Result.FAILED,
-            f"no endpoint has the {missing} of round {oldest.number}, from block "
-            f"{contract.first_block} on: they have pruned it, or start_block is too late",
-            "Add an endpoint that keeps history, or lower start_block to the deployment's block.",
-        ) from None
+    except (Pruned, BadAnswer) as error:
+        cause = str(error)
+    except ChainError as error:
+        detail = f"the {part} of round {oldest.number} could not be read: {error}"
+        raise Finding(Result.FAILED, detail, "Mend that endpoint, or add another.") from None
+    judged = saved.all(VerdictRecord, contract.address) if saved else []
+    checked_before = any(each.commitment == oldest.commitment for each in judged)
+    raise Finding(
+        Result.WARNING if checked_before else Result.FAILED,
+        f"no endpoint has the {part} of round {oldest.number}, from block "
+        f"{contract.first_block} on: {cause}",
+        "Add an endpoint that keeps history, or lower start_block to the deployment's block.",
+    )
 
 
-def _require_sources(config: Config, settings: CeremonyConfig, contract: Contract) -> None:
+def _require_beacon(config: Config, contract: Contract) -> None:
     if contract.shape.blobs_per_chunk and not config.chain.beacon:
         detail = "its strings are in blobs, which only a beacon endpoint serves"
         raise Finding(Result.FAILED, detail, "Set chain.beacon.")
+
+
+def _require_copies(settings: CeremonyConfig) -> None:
     for source in settings.strings:
         if isinstance(source, Path) and not source.exists():
             raise Finding(Result.WARNING, f"{source} does not exist", "Correct it in `strings`.")

@@ -14,7 +14,8 @@ from aiohttp import web
 from watchtower.curve.interface import Backend
 from watchtower.daemon.doctor.checks import Check, Result
 from watchtower.daemon.settings.config import Config
-from watchtower.daemon.store.write_behind import Saved, lock_path
+from watchtower.daemon.store.lock import lock_path
+from watchtower.daemon.store.saved import Saved
 from watchtower.errors import InputError, WatchtowerError
 from watchtower.support.proxies import named_proxies
 from watchtower.support.serving import serving
