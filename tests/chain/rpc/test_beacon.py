@@ -132,7 +132,7 @@ async def test_the_remedy_fits_the_cause(devnet, beacon):
     assert "Its blobs have expired" in await failure(ceremony, beacon.url)
 
 
-@pytest.mark.parametrize("sign", ["both", "the words", "the status", "the identity"])
+@pytest.mark.parametrize("sign", ["both", "the words", "the status", "the identity", "a gateway"])
 async def test_the_probe_finds_too_little_custody_before_any_round(beacon, node, monkeypatch, sign):
     monkeypatch.setattr(beacon_module, "_REINSPECT_SECONDS", 0)
     beacon.lose_custody()
@@ -141,6 +141,8 @@ async def test_the_probe_finds_too_little_custody_before_any_round(beacon, node,
         beacon.refusal = (500, "Insufficient data columns") if sign == "the words" else (503, "No")
     elif sign == "the identity":
         beacon.refusal = None
+    elif sign == "a gateway":
+        beacon.hold(128)
     with pytest.raises(NoCustody, match="--semiSupernode"):
         await node.probe()
     beacon.heal()
@@ -161,7 +163,7 @@ async def test_the_probe_raises_no_false_alarm_and_is_cheap(devnet, beacon, node
         devnet.pass_time(3)
     await node.probe()
     assert not node.errors
-    assert kind != "supernode" or not beacon.requests
+    assert kind != "supernode" or all(beacon.requests)
     beacon.paths.clear()
     await node.probe()
     assert beacon.paths == ["/eth/v1/beacon/genesis"]

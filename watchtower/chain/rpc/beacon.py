@@ -59,6 +59,8 @@ _INSPECT_SECONDS: Final = 600
 _REINSPECT_SECONDS: Final = 30
 """After a fault, so that its mending is soon seen."""
 _SLOTS_TRIED: Final = 8
+_NO_BLOB: Final = (("versioned_hashes", to_hex(b"\x01" + bytes(31))),)
+"""A filter that draws a node's refusal, if it has one, and downloads nothing."""
 _MOST_SLOTS_BEHIND: Final = 32
 
 
@@ -152,6 +154,9 @@ class Beacon(Endpoint):
                 longer = 2 * self._extra_seconds + self.timeout_seconds
                 self._extra_seconds = min(longer, _MOST_EXTRA_SECONDS)
                 raise
+            except NoCustody:
+                self._inspect_at = float("-inf")
+                raise
             blobs = [
                 decode.data(each if isinstance(each, str) else each["blob"]) for each in served
             ]
@@ -182,15 +187,16 @@ class Beacon(Endpoint):
         with suppress(NodeRefused, *_MALFORMED):
             identity = await self._get_if_served("eth/v1/node/identity")
             groups = int(identity["metadata"]["custody_group_count"])
-        if groups >= _LEAST_CUSTODY_GROUPS:
-            return None
         # Behind a gateway, blobs may come from another node than the identity did.
-        for block_id in ("head", *range(head_slot - 1, max(head_slot - _SLOTS_TRIED, 0), -1)):
-            try:
+        try:
+            if groups >= _LEAST_CUSTODY_GROUPS:
+                await self._get_if_served("eth/v1/beacon/blobs/head", _NO_BLOB)
+                return None
+            for block_id in ("head", *range(head_slot - 1, max(head_slot - _SLOTS_TRIED, 0), -1)):
                 if await self._get_if_served(f"eth/v1/beacon/blobs/{block_id}"):
                     return None
-            except NoCustody as error:
-                return error
+        except NoCustody as error:
+            return error
         cause = f"holds {groups} custody groups, and needs {_LEAST_CUSTODY_GROUPS}"
         return self._no_custody(cause) if groups > 0 else None
 
@@ -201,13 +207,13 @@ class Beacon(Endpoint):
                 return None
         return NodeRefused(f"{self.label} has no route of the Beacon API: check its URL")
 
-    async def _get_if_served(self, path: str) -> Any:
+    async def _get_if_served(self, path: str, query: Sequence[tuple[str, str]] = ()) -> Any:
         """None if it does not serve the route, which is not counted as a failure.
 
         It raises if the refusal shows a lack of custody. Lodestar's status for that is 503.
         """
         with suppress(TimedOut, *_MALFORMED):
-            response, body = await self._exchange(lambda: self._send(path, ()))
+            response, body = await self._exchange(lambda: self._send(path, query))
             if response.status == 200:
                 return parse_json(body)["data"]
             cause = _cause(response.status, body)
