@@ -44,6 +44,11 @@ def circom(node_programs):
     return program(node_programs / "circom2")
 
 
+@pytest.fixture
+def solc():
+    return program("node", HERE / "solc.mjs")
+
+
 @pytest.fixture(scope="session")
 def gnark():
     program("go")("build", "-o", BUILD / "gnark", ".", cwd=HERE / "gnark")
@@ -60,7 +65,7 @@ class Round:
     """The second round of a ceremony on a local chain."""
 
     def __init__(self, devnet, folder, curve, n, k=1):
-        ceremony = Ceremony.deploy(devnet, n, k, curve=curve)
+        self.ceremony = ceremony = Ceremony.deploy(devnet, n, k, curve=curve)
         ceremony.publish()
         self.string = ceremony.publish().string
         devnet.mine(64)

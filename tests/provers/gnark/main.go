@@ -1,9 +1,11 @@
 // Command gnark uses a KZG setup file as an application would.
 //
-//	gnark CURVE prove FILE ROWS   makes and verifies a PLONK proof, with FILE.lagrange
-//	gnark CURVE open FILE         says whether kzg.Verify takes a true and a false opening
-//	gnark CURVE rewrite FILE OUT  writes the setup again, with compressed points
-//	gnark CURVE own OUT COUNT     writes gnark's own setup for τ = 5, uncompressed
+//	gnark CURVE prove FILE ROWS           makes and verifies a PLONK proof, with FILE.lagrange
+//	gnark CURVE plonk-verifier FILE ROWS  prints the Solidity verifier of that proof
+//	gnark CURVE groth16-verifier OUT      writes a Solidity verifier that rests on no such file
+//	gnark CURVE open FILE                 says whether kzg.Verify takes a true and a false opening
+//	gnark CURVE rewrite FILE OUT          writes the setup again, with compressed points
+//	gnark CURVE own OUT COUNT             writes gnark's own setup for τ = 5, uncompressed
 package main
 
 import (
@@ -13,8 +15,11 @@ import (
 
 	"github.com/consensys/gnark-crypto/ecc"
 	"github.com/consensys/gnark-crypto/kzg"
+	"github.com/consensys/gnark/backend/groth16"
 	"github.com/consensys/gnark/backend/plonk"
+	"github.com/consensys/gnark/constraint"
 	"github.com/consensys/gnark/frontend"
+	"github.com/consensys/gnark/frontend/cs/r1cs"
 	"github.com/consensys/gnark/frontend/cs/scs"
 	"github.com/consensys/gnark/logger"
 )
@@ -41,6 +46,13 @@ func main() {
 	switch path := os.Args[3]; os.Args[2] {
 	case "prove":
 		prove(curve, path, must(strconv.Atoi(os.Args[4])))
+	case "plonk-verifier":
+		_, _, verifyingKey := setUp(curve, path, must(strconv.Atoi(os.Args[4])))
+		check(verifyingKey.ExportSolidity(os.Stdout))
+	case "groth16-verifier":
+		_, verifyingKey, err := groth16.Setup(must(frontend.Compile(curve.ScalarField(), r1cs.NewBuilder, &squares{steps: 2})))
+		check(err)
+		check(verifyingKey.ExportSolidity(must(os.Create(path))))
 	case "open":
 		truth, lie := openings(load(curve, path))
 		fmt.Println("true opening accepted:", truth == nil)
@@ -52,11 +64,16 @@ func main() {
 	}
 }
 
-func prove(curve ecc.ID, path string, rows int) {
+func setUp(curve ecc.ID, path string, rows int) (constraint.ConstraintSystem, plonk.ProvingKey, plonk.VerifyingKey) {
 	// The public input and the last assertion take three rows.
 	system := must(frontend.Compile(curve.ScalarField(), scs.NewBuilder, &squares{steps: rows - 3}))
 	provingKey, verifyingKey, err := plonk.Setup(system, load(curve, path), load(curve, path+".lagrange"))
 	check(err)
+	return system, provingKey, verifyingKey
+}
+
+func prove(curve ecc.ID, path string, rows int) {
+	system, provingKey, verifyingKey := setUp(curve, path, rows)
 	witness := must(frontend.NewWitness(&squares{X: 3, Y: 7}, curve.ScalarField()))
 	proof := must(plonk.Prove(system, provingKey, witness))
 	check(plonk.Verify(proof, verifyingKey, must(witness.Public())))
