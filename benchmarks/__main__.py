@@ -8,7 +8,7 @@ from functools import partial
 from importlib import import_module
 from typing import Final
 
-from benchmarks import checker, machine, page
+from benchmarks import checker, machine, origin, page
 from benchmarks.contenders import BenchmarkError
 from watchtower.curve import BLS12_381, BN254
 from watchtower.support.logs import configure_logging
@@ -19,6 +19,8 @@ SECTIONS: Final = (
     "fault",
     "contribution",
     "lagrange",
+    "ptau",
+    "secret",
     "fallback",
     "libraries",
     "gas",
@@ -60,6 +62,8 @@ def main() -> int:
         "fault": checker.first_fault,
         "contribution": partial(checker.contribution, largest_n),
         "lagrange": partial(checker.lagrange, largest_n),
+        "ptau": partial(origin.ptau, largest_n),
+        "secret": origin.secret_search,
         "fallback": checker.fallback,
         "libraries": checker.libraries,
         "gas": partial(report_of, "gas"),

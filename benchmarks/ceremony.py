@@ -33,6 +33,8 @@ BACKEND: Final = default_backend()
 
 @dataclass(frozen=True, slots=True)
 class Ceremony:
+    """A ceremony on a local chain, to which a benchmark publishes rounds."""
+
     url: str
     beacon_url: str
     sender: Sender

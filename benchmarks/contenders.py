@@ -42,6 +42,8 @@ class BenchmarkError(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Contender:
+    """A program under comparison, and the command that starts it."""
+
     name: str
     command: tuple[str, ...]
     uses_ifma: bool = False
@@ -60,6 +62,8 @@ class Trial:
 
 @dataclass(frozen=True, slots=True)
 class Measurement:
+    """The time and the memory that a trial took."""
+
     median_seconds: float
     peak_bytes: int | None
     """The whole process's peak resident set, where the system reports it."""

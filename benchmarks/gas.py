@@ -32,6 +32,8 @@ _TAU, _SECRET_KEY = 5, 7
 
 @dataclass(frozen=True, slots=True)
 class _Costs:
+    """The gas that one ceremony's transactions took."""
+
     transactions: int
     blobs: int
     update_gas: int
