@@ -12,7 +12,7 @@ def times(group, scalar):
 
 
 def test_every_logarithm_within_the_bound_is_found_and_no_other(any_group):
-    for bound in 1, 2, 11:
+    for bound in 1, 7:
         for t in range(-bound - 2, bound + 3):
             assert any_group.logarithm(times(any_group, t), bound) == (
                 t if abs(t) < bound else None

@@ -1,9 +1,18 @@
 """`trace --verifier`, on code that only pushes points. tests/provers has real verifiers."""
 
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+
 import pytest
 from eth_account import Account
 
+from tests.harness import ROOT
 from tests.harness.command import answer, at, refusal
+from tests.harness.process import COMMAND
 from tests.harness.proxy import result
 from tests.harness.solidity import forwarder
 from watchtower.curve import BLS12_381, BN254, default_backend
@@ -105,3 +114,20 @@ def test_with_no_q1_it_says_what_the_code_looks_like(deploy, devnet):
         (deploy(holding(*(times(3**99 + each) for each in range(17)))), "at most 16"),
     ):
         assert cause in refusal("trace", "--verifier", address, "--rpc", devnet.url)
+
+
+@pytest.mark.skipif(not shutil.which("jq"), reason="the recipe needs jq")
+def test_the_manual_s_recipe_for_ci(deploy, ceremony, devnet, start_proxy, tmp_path):
+    q1, later = ceremony.publish().q1, ceremony.publish().q1
+    x0, x1, y0, y1 = map(str, BN254.unpack(q1))
+    key = {"protocol": "plonk", "curve": "bn128", "X_2": [[x0, x1], [y0, y1], ["1", "0"]]}
+    (tmp_path / "build").mkdir()
+    (tmp_path / "build/verification_key.json").write_text(json.dumps(key))
+    right, wrong = deploy(holding(q1)), deploy(holding(later))
+    devnet.mine(64)
+    [recipe] = re.findall(r"```sh\n(set -e.*?)```", (ROOT / "docs/trace.md").read_text(), re.DOTALL)
+    script = f'watchtower() {{ {shlex.join(COMMAND)} "$@"; }}\n{recipe}'
+    env = os.environ | {f"RPC_{number}": start_proxy(devnet).url for number in (1, 2, 3)}
+    for verifier, status in (right, 0), (wrong, 1):
+        env |= {"CEREMONY": ceremony.address, "VERIFIER": verifier}
+        assert subprocess.run(["sh", "-c", script], cwd=tmp_path, env=env).returncode == status

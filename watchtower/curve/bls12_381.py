@@ -45,6 +45,8 @@ def _from_halves(*halves: str) -> bytes:
 
 
 class _BLS12381(Curve):
+    """BLS12-381, with the encodings of EIP-2537 and of ZCash."""
+
     def pack(self, *coefficients: int) -> bytes:
         return b"".join(value.to_bytes(_NUMBER_BYTES) for value in coefficients)
 

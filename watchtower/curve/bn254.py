@@ -49,6 +49,8 @@ def is_on_g1(x: int, y: int) -> bool:
 
 
 class _BN254(Curve):
+    """BN254, with the encodings of EIP-196 and EIP-197."""
+
     def pack(self, *coefficients: int) -> bytes:
         return pack(*swap_parts(coefficients))
 

@@ -14,6 +14,8 @@ G2 = NewType("G2", bytes)
 
 @dataclass(frozen=True, repr=False)
 class Curve(ABC):
+    """A pairing-friendly curve's constants, and the encodings of its points."""
+
     name: str
     """As in files and flags, such as `bn254`."""
     field_modulus: int

@@ -15,6 +15,8 @@ def split(data: bytes, size: int) -> list[bytes]:
 
 @dataclass(frozen=True, repr=False)
 class Carrier(ABC):
+    """How a string's G1 elements reach the chain: in calldata, or in blobs."""
+
     name: str
     """As in files and flags."""
     least_chunk_bytes: int

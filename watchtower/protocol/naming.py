@@ -13,6 +13,8 @@ from watchtower.protocol.carrier import CARRIERS, Carrier
 
 @dataclass(frozen=True, eq=False)
 class _ByName:
+    """A pydantic annotation that reads and writes a value as its name."""
+
     known: Mapping[str, Curve | Carrier]
 
     def __get_pydantic_core_schema__(self, *_: object) -> core_schema.CoreSchema:

@@ -41,7 +41,7 @@ async def trace(
     sources: Sources,
     given: Annotated[
         str | None,
-        Argument(metavar="[FILE]", help="A string, a snarkjs key, or a lone Q_1, also as text."),
+        Argument(metavar="FILE", help="A string, a snarkjs key, or a lone Q_1, also as text."),
     ] = None,
     verifier: Annotated[
         str | None, Option(metavar="ADDRESS", help="A deployed verifier, in place of FILE.")

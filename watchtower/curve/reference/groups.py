@@ -147,6 +147,8 @@ class _Group(ABC, Generic[Point]):
 
 
 class G1Group(_Group[G1]):
+    """G1 in py_ecc, whose elements are compressed points."""
+
     number = 1
 
     def _affine(self, coefficients: Sequence[int]) -> Projective:
@@ -167,6 +169,8 @@ class G1Group(_Group[G1]):
 
 
 class G2Group(_Group[G2]):
+    """G2 in py_ecc, whose elements are its points."""
+
     number = 2
 
     def _affine(self, coefficients: Sequence[int]) -> Projective:

@@ -17,6 +17,8 @@ _ROUGH_BITS: Final = 15
 
 
 class _Group(Protocol[Point]):
+    """What a run of points needs from its group."""
+
     curve: Curve
     ecc: ModuleType
     identity: Projective
