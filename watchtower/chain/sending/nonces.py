@@ -18,7 +18,6 @@ Nothing leads back from settled. The driver in `sender` tells `Nonces` what happ
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from enum import Enum, auto
 from typing import Final
 
 from eth_typing import ChecksumAddress
@@ -27,20 +26,18 @@ from watchtower.chain.quorum import Quorum, has_reached, is_confirmed
 from watchtower.chain.records import Receipt
 from watchtower.chain.rpc.errors import (
     ChainError,
-    FeeTooHigh,
-    FeeTooLow,
     GasTooHigh,
     GasTooLow,
     NodeBehind,
-    NodeRefused,
-    Rejected,
     TooLarge,
 )
 from watchtower.chain.sending import fees as pricing
+from watchtower.chain.sending.attempts import Attempt, AtTheLimit, Replacement
 from watchtower.chain.sending.budget import Budget, Policy, l1_fee_wei
 from watchtower.chain.sending.calls import Call
-from watchtower.chain.sending.fees import GAS_PER_BLOB, Fees, Gas, format_gwei
+from watchtower.chain.sending.fees import Fees, Gas
 from watchtower.chain.sending.readings import FeeEstimate, Median, Readings
+from watchtower.chain.sending.replies import Outbid, Replies
 from watchtower.chain.sending.votes import NonceVotes, Stamp, Tally
 
 DAY_SECONDS: Final = 24 * 60 * 60
@@ -61,26 +58,6 @@ _UNOPPOSED_SECONDS: Final = DAY_SECONDS // 2
 
 class AccountBusy(ChainError):
     """A pool does not hold an account's blob transactions and its plain ones together."""
-
-
-@dataclass(frozen=True, slots=True)
-class Attempt:
-    """A signed transaction. One that `cancels` uses the nonce up, and does nothing else."""
-
-    hash: bytes
-    fees: Fees
-    gas: int
-    cancels: bool
-    blobs: int = 0
-    l1_fee_wei: int = 0
-    """As estimated when it was signed."""
-    block_number: int = 0
-    """The newest block that was known when it was signed."""
-
-    @property
-    def most_wei(self) -> int:
-        blobs_wei = self.blobs * GAS_PER_BLOB * self.fees.blob_cap_wei
-        return self.gas * self.fees.cap_wei + blobs_wei + self.l1_fee_wei
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,6 +93,11 @@ class Submission:
     @property
     def pending(self) -> bool:
         return self.ended_block is None
+
+    @property
+    def ended(self) -> Stamp:
+        """When its nonce was used. It means nothing while it is pending."""
+        return Stamp(self.ended_block or 0, self.ended_at)
 
     @property
     def mined(self) -> Attempt | None:
@@ -230,7 +212,6 @@ class Repricing:
 
     key: bytes
     call: Call
-    cancels: bool
     doubted_gas: int | None
     """A gas limit that an endpoint may have refused. It calls for a full estimate."""
 
@@ -266,14 +247,6 @@ class Change:
     forgotten: bool = False
 
 
-class _Outbid(Enum):
-    """How sure it is that another transaction holds the nonce in the pools."""
-
-    NO = auto()
-    PERHAPS = auto()
-    SURELY = auto()
-
-
 @dataclass(slots=True)
 class _Bidding:
     """What is known of a pending submission, and is not stored. Times are monotonic."""
@@ -283,12 +256,7 @@ class _Bidding:
     public: bool
     cancel: bool
     offered_at: float | None = None
-    answers: dict[str, ChainError | None] = field(default_factory=dict)
-    """What each endpoint said to the last attempt. None means that it took it."""
-    asked: set[str] = field(default_factory=set)
-    """Those whose answer is awaited."""
-    failures: Counter[str] = field(default_factory=Counter)
-    """How often in a row each endpoint has not taken an attempt."""
+    replies: Replies = field(default_factory=Replies)
     considered: object = None
     """The circumstances in which it was last priced."""
 
@@ -342,7 +310,8 @@ class Nonces:
         return self._votes.readings
 
     def snapshot(self) -> Account:
-        refusals = [(key, self._refusal(each)) for key, each in self._bidding.items()]
+        quorum = self.readings.quorum
+        refusals = [(key, each.replies.failure(quorum)) for key, each in self._bidding.items()]
         refusals += [(key, each.failure) for key, each in self._searches.items()]
         return Account(
             tuple(self._submissions.values()),
@@ -409,9 +378,8 @@ class Nonces:
         tally = self._tally(earlier)
         # A reorg deeper than the confirmations frees a nonce for a new submission.
         seen_it_end = [*tally.used, *(tally.unused if earlier.settled else ())]
-        ended = Stamp(earlier.ended_block or 0, earlier.ended_at)
         unread = (each for each in self.readings.states if each.nonce is None)
-        seen_it_end += [each for each in unread if self._votes.has_say(each, ended)]
+        seen_it_end += [each for each in unread if self._votes.has_say(each, earlier.ended)]
         return None if any(each.endpoint in witnesses for each in seen_it_end) else earlier
 
     def first_bid(
@@ -431,7 +399,7 @@ class Nonces:
         # the call's state is heard first, even against an endpoint that claims to be ahead of it.
         quorum, is_new = self.readings.quorum, not self.snapshot().latest(call.purpose)
         heeded = witnesses if is_new and quorum.votes(witnesses) >= quorum.majority else ()
-        if (nonce := self._next_nonce(heeded)) is None:
+        if (nonce := self._next_nonce(heeded)) is None or self._all_dropped_back():
             raise NodeBehind("no endpoint that is up to date gave the account's nonce")
         nonce, taken = max(nonce, queued), self._taken()
         while nonce in taken:
@@ -463,7 +431,7 @@ class Nonces:
         else:
             return None
         bidding.priced_at, bidding.offered_at = now.monotonic, None
-        bidding.answers, bidding.asked = {}, set()
+        bidding.replies.start_over()
         after = replace(
             before,
             gas=before.gas if bid.cancels else bid.gas,
@@ -489,33 +457,39 @@ class Nonces:
         submission = self._submissions[key]
         if not self._is_seen_pending(submission):
             return None
-        causes = self._urgent_causes(submission, now)
-        if not self._is_overdue(submission, now) and (
-            not any(causes) or bidding.considered == (causes, self.policy, submission.raw)
-        ):
+        case = self._replacement(submission, now)
+        if not case.overdue and self._urgency(case) in (None, bidding.considered):
             return None
-        cancels = self._cancels(submission)
-        refusals = bidding.answers.values()
-        doubted = any(isinstance(e, GasTooLow | GasTooHigh) or _is_unknown(e) for e in refusals)
-        gas = next((each.gas for each in submission.attempts if each.cancels == cancels), None)
-        return Repricing(key, _content(submission, cancels), cancels, gas if doubted else None)
+        alike = (each.gas for each in submission.attempts if each.cancels == case.cancels)
+        doubted_gas = next(alike, None) if bidding.replies.doubt_gas else None
+        return Repricing(key, case.call, doubted_gas)
 
     def replacement_bid(
         self, asked: Repricing, gas: Gas | None, estimate: FeeEstimate, now: Now
     ) -> Bid | None:
-        """It gives None if the last attempt is as good as any. `gas` is None if it is not known."""
+        """It gives None if there is nothing to sign. `gas` is None if it could not be found."""
         if (bidding := self._bidding.get(asked.key)) is None:
             return None
         submission = self._submissions[asked.key]
-        bidding.considered = (self._urgent_causes(submission, now), self.policy, submission.raw)
-        limit = self._next_gas(submission, asked.cancels, gas)
-        fees = self._next_fees(submission, asked, limit, estimate, now)
-        if fees is None:
-            if self._is_overdue(submission, now):
-                bidding.priced_at = now.monotonic
+        case = self._replacement(submission, now)
+        # The caller may have changed its mind, or the endpoints dropped back, while it was priced.
+        if case.call != asked.call or not self._is_seen_pending(submission):
             return None
-        l1_wei = l1_fee_wei(estimate, len(asked.call.data))
-        bid = Bid(submission.nonce, asked.call, limit, fees, asked.cancels, l1_wei, asked.key)
+        bidding.considered = self._urgency(case)
+        budget = self._budget(submission.nonce, submission.call.to, estimate, submission.cost_wei)
+        limit, fees, trouble = case.gas(gas), None, None
+        try:
+            fees = case.fees(limit, budget)
+        except AtTheLimit as error:
+            trouble = str(error)
+        if fees is None:
+            if case.overdue:
+                bidding.priced_at = now.monotonic
+            if trouble or case.overdue:
+                self._note_trouble(submission, trouble)
+            return None
+        l1_wei = l1_fee_wei(estimate, len(case.call.data))
+        bid = Bid(submission.nonce, case.call, limit, fees, case.cancels, l1_wei, asked.key)
         self._signing[bid.nonce] = bid
         return bid
 
@@ -532,16 +506,15 @@ class Nonces:
         if bidding.offered_at is None or now.monotonic - bidding.offered_at >= period:
             bidding.offered_at = now.monotonic
         else:
-            # A node's judgement stands for a period. Any other failure may have passed.
-            failed = (e for e in self.readings.states if _may_pass(bidding.answers.get(e.endpoint)))
-            endpoints = [each.endpoint for each in failed if each.endpoint in endpoints]
+            retried = filter(bidding.replies.is_worth_retrying, endpoints)
+            with_a_say = [each.endpoint for each in self.readings.states]
+            endpoints = [each for each in retried if each in with_a_say]
             if not endpoints:
                 return None
         call = _content(submission, last.cancels)
         if not bidding.public:
             return Offer(key, last.hash, submission.raw, call, None)
-        due = tuple(each for each in endpoints if each not in bidding.asked)
-        bidding.asked.update(due)
+        due = bidding.replies.ask(endpoints)
         return Offer(key, last.hash, submission.raw, call, due) if due else None
 
     def note_relay_failed(self, offer: Offer) -> None:
@@ -551,9 +524,9 @@ class Nonces:
     def note_answer(self, offer: Offer, endpoint: str, refusal: ChainError | None) -> None:
         bidding = self._bidding.get(offer.key)
         if bidding and self._submissions[offer.key].attempts[-1].hash == offer.hash:
-            bidding.asked.discard(endpoint)
-            bidding.answers[endpoint] = refusal
-            bidding.failures[endpoint] = bidding.failures[endpoint] + 1 if refusal else 0
+            bidding.replies.note(endpoint, refusal)
+            # A call that has become too large for every endpoint must not keep its nonce.
+            bidding.cancel |= isinstance(bidding.replies.refused_by_all(self.readings), TooLarge)
 
     # Pending to free
 
@@ -561,7 +534,7 @@ class Nonces:
         """The refusal, if no pool can hold a first attempt for its size or its gas."""
         if key not in self._bidding or len((submission := self._submissions[key]).attempts) > 1:
             return None
-        refusal = self._refused_by_all(submission)
+        refusal = self._bidding[key].replies.refused_by_all(self.readings)
         if not isinstance(refusal, TooLarge | GasTooHigh):
             return None
         self._abandon(submission)
@@ -662,9 +635,7 @@ class Nonces:
         return sorted(unsettled, key=lambda each: each.nonce)
 
     def _tally(self, submission: Submission) -> Tally:
-        block = submission.ended_block
-        ended = None if block is None else Stamp(block, submission.ended_at)
-        return self._votes.tally(submission.nonce, ended)
+        return self._votes.tally(submission.nonce, None if submission.pending else submission.ended)
 
     def _is_used(self, tally: Tally) -> bool:
         return self._ties_are_used if tally.tied else len(tally.used) > len(tally.unused)
@@ -701,6 +672,12 @@ class Nonces:
         voters = self._votes.voters()
         return any(self._votes.has_say(state, signed) for state, _ in voters)
 
+    def _all_dropped_back(self) -> bool:
+        """Whether no endpoint has reached the block of the last nonce that settled."""
+        settled = [each for each in self._submissions.values() if each.settled]
+        states = self.readings.states
+        return bool(settled) and not any(self._votes.has_say(e, settled[-1].ended) for e in states)
+
     def _is_out_of_reach(self, submission: Submission) -> bool:
         """A nonce so far ahead came from a lie. Its call is better sent afresh."""
         if not (self.policy.owns_account and self._is_seen_pending(submission)):
@@ -733,68 +710,6 @@ class Nonces:
         self._signing[nonce] = Bid(nonce, call, gas, fees, call.purpose == _GAP, l1_wei)
         return self._signing[nonce]
 
-    def _next_gas(self, submission: Submission, cancels: bool, gas: Gas | None) -> int:
-        """A limit is kept while it will do. One that served a call also serves its cancellation."""
-        last = submission.attempts[-1]
-        if gas is None:
-            return max(last.gas, submission.gas) if cancels != last.cancels else last.gas
-        if cancels != last.cancels:
-            return gas.limit if cancels else max(gas.limit, submission.gas)
-        refusal = self._refused_by_all(submission)
-        if isinstance(refusal, GasTooHigh):
-            return gas.needed
-        outgrown = gas.needed > last.gas or isinstance(refusal, GasTooLow)
-        return max(gas.limit, last.gas) if outgrown else last.gas
-
-    def _next_fees(
-        self, submission: Submission, asked: Repricing, gas: int, estimate: FeeEstimate, now: Now
-    ) -> Fees | None:
-        last = submission.attempts[-1]
-        old, seconds_left = (
-            last.fees,
-            self._seconds_left(submission.nonce, submission.call.purpose, now),
-        )
-        market = estimate.after(old.priority_wei)
-        wanted = pricing.hurried(pricing.market_fees(market), seconds_left)
-        blob_cap_wei = min(wanted.blob_cap_wei, self.policy.blob_fee_ceiling_wei)
-        wanted = replace(wanted, blob_cap_wei=max(blob_cap_wei, 2 * old.blob_cap_wei))
-        budget = self._budget(submission.nonce, submission.call.to, estimate, submission.cost_wei)
-        ceiling_wei = budget.ceiling_wei(asked.call, gas, wanted.blob_cap_wei)
-
-        differs = asked.cancels != last.cancels or gas != last.gas
-        refusal = self._refused_by_all(submission)
-        too_dear = isinstance(refusal, FeeTooHigh) and wanted.cap_wei < old.cap_wei
-        invalid = refusal and not isinstance(refusal, FeeTooLow) and (differs or too_dear)
-        if invalid and ceiling_wei >= min(market.price_wei, old.cap_wei):
-            # No pool holds the last attempt, so there is nothing to outbid.
-            return pricing.within(wanted, ceiling_wei)
-        outbid = self._outbid(submission, now)
-        if outbid is _Outbid.PERHAPS and (
-            fees := pricing.with_higher_cap(old, wanted, ceiling_wei)
-        ):
-            return fees
-        # A caller that keeps changing its mind gets one cancellation at any price.
-        cancels_again = (
-            asked.cancels and not last.cancels and any(e.cancels for e in submission.attempts)
-        )
-        needed = (differs and not cancels_again) or pricing.is_priced_out(old, market)
-        if outbid is _Outbid.SURELY:
-            fees, needed = pricing.outbidding(old, wanted, ceiling_wei), True
-        elif needed or cancels_again or self._is_overdue(submission, now):
-            fees = pricing.replacement(old, wanted, ceiling_wei)
-        else:
-            return None
-        if fees is None:
-            self._note_trouble(
-                submission,
-                f"its fee of {format_gwei(old.cap_wei)} is as high as the fee ceiling, "
-                "the daily cap and the balance allow",
-            )
-            return None
-        self._note_trouble(submission, None)
-        worthwhile = fees.priority_wei <= pricing.most_tip_wei(market, seconds_left)
-        return fees if needed or worthwhile else None
-
     def _budget(
         self, nonce: int, contract: ChecksumAddress | None, estimate: FeeEstimate, held_wei: int = 0
     ) -> Budget:
@@ -806,57 +721,29 @@ class Nonces:
         owed_wei = sum(each.cost_wei + each.call.value_wei for each in earlier)
         return Budget(self._account, self.policy, estimate, left_wei, owed_wei)
 
-    def _urgent_causes(self, submission: Submission, now: Now) -> tuple[object, ...]:
-        """Each reason to replace it before its period is over, or something false."""
-        last, current = submission.attempts[-1], self.readings.current
-        base_fee_wei = Median.of(each.block.base_fee_wei or 0 for each in current).low
-        outbid = self._outbid(submission, now)
-        return (
-            self._cancels(submission) != last.cancels,
-            base_fee_wei > last.fees.cap_wei and base_fee_wei,
-            outbid is not _Outbid.NO and outbid,
-            isinstance(self._refused_by_all(submission), GasTooLow | GasTooHigh),
+    def _replacement(self, submission: Submission, now: Now) -> Replacement:
+        bidding, overdue = self._bidding[submission.key], self._is_overdue(submission, now)
+        return Replacement(
+            submission.attempts,
+            _content(submission, bidding.cancel),
+            bidding.cancel,
+            bidding.replies.refused_by_all(self.readings),
+            bidding.replies.outbid(self.readings, overdue),
+            overdue,
+            self._seconds_left(submission.nonce, submission.call.purpose, now),
         )
 
-    def _cancels(self, submission: Submission) -> bool:
-        """A call that has become too large for every endpoint must not keep its nonce."""
-        too_large = isinstance(self._refused_by_all(submission), TooLarge)
-        bidding = self._bidding[submission.key]
-        bidding.cancel = bidding.cancel or too_large
-        return bidding.cancel
-
-    def _outbid(self, submission: Submission, now: Now) -> _Outbid:
-        """No list of refusals is complete, so one in unknown words may mean too low a fee."""
-        bidding, quorum = self._bidding[submission.key], self.readings.quorum
-        answers = bidding.answers.items()
-        underpriced = [name for name, error in answers if isinstance(error, FeeTooLow)]
-        if quorum.votes(underpriced) >= quorum.majority:
-            return _Outbid.SURELY
-        unknown = [name for name, e in answers if _is_unknown(e) and bidding.failures[name] > 1]
-        refusing = [*underpriced, *unknown]
-        current = Quorum(tuple(each.endpoint for each in self.readings.current))
-        if refusing and self._is_overdue(submission, now):
-            half = any(2 * each.votes(refusing) >= len(each.counted) for each in (current, quorum))
-            return _Outbid.SURELY if half else _Outbid.PERHAPS
-        return _Outbid.PERHAPS if current.votes(refusing) >= current.majority else _Outbid.NO
-
-    # What the endpoints said to a broadcast
-
-    def _refused_by_all(self, submission: Submission) -> ChainError | None:
-        """The refusal, if none took the last attempt, and each that has a say judged it."""
-        answers = self._bidding[submission.key].answers
-        said = [answers.get(each.endpoint) for each in self.readings.states]
-        judged = all(isinstance(each, Rejected) or _is_unknown(each) for each in said)
-        if not (said and judged and all(answers.values())):
-            return None
-        return said[0] if len({type(each) for each in said}) == 1 else NodeRefused(str(said[0]))
-
-    def _refusal(self, bidding: _Bidding) -> ChainError | None:
-        """Why no endpoint, or no more than a minority, has it."""
-        failures = [each for each in bidding.answers.values() if each]
-        if len(failures) < min(len(bidding.answers), self.readings.quorum.majority):
-            return None
-        return max(failures, key=lambda each: isinstance(each, Rejected), default=None)
+    def _urgency(self, case: Replacement) -> object:
+        """None, or the circumstances that call for a replacement before its period is over."""
+        last = case.attempts[-1]
+        base_fee_wei = Median.of(each.block.base_fee_wei or 0 for each in self.readings.current).low
+        causes = (
+            case.cancels != last.cancels,
+            base_fee_wei > last.fees.cap_wei and base_fee_wei,
+            case.outbid is not Outbid.NO and case.outbid,
+            isinstance(case.refusal, GasTooLow | GasTooHigh),
+        )
+        return (causes, self.policy, last.hash) if any(causes) else None
 
     def _must_be_public(self, submission: Submission, now: Now) -> bool:
         """A relay mines no cancellation and no call that reverts, so the nonce stays open."""
@@ -910,11 +797,3 @@ def _is_dated_too_late(submission: Submission, tally: Tally) -> bool:
         each for each in tally.used if not has_reached(each.block, submission.ended_block or 0)
     ]
     return 2 * len(early) >= len(tally.used) + bool(submission.receipt)
-
-
-def _is_unknown(refusal: ChainError | None) -> bool:
-    return type(refusal) in (NodeRefused, Rejected)
-
-
-def _may_pass(refusal: ChainError | None) -> bool:
-    return refusal is not None and not isinstance(refusal, Rejected)

@@ -8,6 +8,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Final
 
+from eth_typing import ChecksumAddress
+
 from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.history import CHUNK_LIFETIME_SECONDS
@@ -20,11 +22,15 @@ from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import format_ether
 from watchtower.chain.sending.nonces import Intent, Submission
 from watchtower.chain.sending.sender import Sender
+from watchtower.chain.sending.wire import created_address
 from watchtower.curve.interface import Backend
 from watchtower.protocol.string import Shape
 from watchtower.protocol.update import Update
 from watchtower.support.delays import waiting_for
 from watchtower.support.waiting import backoff_seconds
+
+Check = Callable[[], Awaitable[None]]
+Probe = Callable[[], Awaitable[bool]]
 
 _PATIENCE_SECONDS: Final = 600
 _RECEIPT_PATIENCE_SECONDS: Final = 45
@@ -55,8 +61,8 @@ async def land(
     sender: Sender,
     calls: Sequence[Call],
     *,
-    check: Callable[[], Awaitable[None]] | None = None,
-    took_effect: Callable[[], Awaitable[bool]] | None = None,
+    check: Check | None = None,
+    took_effect: Probe | None = None,
     deadline: float | None = None,
 ) -> list[Submission]:
     """Send the calls, and wait until each has succeeded.
@@ -72,24 +78,37 @@ async def land(
             intent = Intent(seconds_left=deadline - time.monotonic())
             await sender.advance(intents={call.purpose: intent for call in batch})
         wait = _Wait(sender, [await sender.send(call) for call in batch])
-        with waiting_for(wait.describe):
-            landed += await wait.until_done(
-                check, took_effect, needs_proof=is_last or not took_effect
-            )
+        landed += await wait.until_done(check, took_effect, judged_later=not is_last)
     return landed
 
 
 async def transact(
-    sender: Sender, calls: Sequence[Call], check: Callable[[], Awaitable[None]] | None = None
+    sender: Sender, calls: Sequence[Call], check: Check | None = None
 ) -> list[Receipt]:
     """`land`, for a caller that needs the receipts."""
     return _receipts(await land(sender, calls, check=check))
 
 
 async def deploy(sender: Sender, shape: Shape, terms: Terms | None = None) -> Receipt:
+    """`land_deployment`, for a caller that needs the receipt."""
+    _, submission = await land_deployment(sender, shape, terms)
+    return _receipts([submission])[0]
+
+
+async def land_deployment(
+    sender: Sender, shape: Shape, terms: Terms | None = None
+) -> tuple[ChecksumAddress, Submission]:
+    """The new contract's address, and its submission, which may lack a receipt."""
     code = abi.kind_for(terms).encode_deployment(shape, terms)
-    [receipt] = await transact(sender, [Call(None, code, f"deploy {shape}")])
-    return receipt
+    wait = _Wait(sender, [sent := await sender.send(Call(None, code, f"deploy {shape}"))])
+    address, endpoints = created_address(sender.address, sent.nonce), sender.endpoints
+
+    async def has_code() -> bool:
+        head = await endpoints.head()
+        return bool(await endpoints.agreed(lambda node: node.code(address, head.number)))
+
+    [submission] = await wait.until_done(None, has_code)
+    return address, submission
 
 
 async def publish(
@@ -205,11 +224,22 @@ class _Wait:
 
     async def until_done(
         self,
-        check: Callable[[], Awaitable[None]] | None,
-        took_effect: Callable[[], Awaitable[bool]] | None,
-        needs_proof: bool,
+        check: Check | None,
+        took_effect: Probe | None,
+        judged_later: bool = False,
     ) -> list[Submission]:
-        """Unless it `needs_proof`, a used nonce will do, since a later wait will judge the call."""
+        """If `took_effect` also covers calls that are yet to be sent, a used nonce will do."""
+        with waiting_for(self._describe):
+            await self._poll(check, took_effect, judged_later)
+        for each in self._submissions:
+            if each.receipt and not each.succeeded:
+                ending = "was a cancellation" if each.cancelled else "reverted"
+                raise Wasted(f"transaction {to_hex(each.transaction)} {ending}")
+        return self._submissions
+
+    async def _poll(
+        self, check: Check | None, took_effect: Probe | None, judged_later: bool
+    ) -> None:
         ask_state_at, polls = self._began_at + _ASK_STATE_SECONDS, 0
         while self._open():
             self._require_time_left()
@@ -218,19 +248,15 @@ class _Wait:
             await self._look(check if polls > 1 else None)
             if took_effect and self._open() and time.monotonic() >= ask_state_at:
                 ask_state_at = time.monotonic() + _ASK_STATE_SECONDS
-                if not needs_proof and not any(each.pending for each in self._submissions):
-                    break
+                if judged_later and not any(each.pending for each in self._submissions):
+                    return
                 with contextlib.suppress(ChainError):
                     if await took_effect():
+                        # It may have been mined this moment, and have a receipt by now.
                         await self._look(None)
-                        break
-        for each in self._submissions:
-            if each.receipt and not each.succeeded:
-                ending = "was a cancellation" if each.cancelled else "reverted"
-                raise Wasted(f"transaction {to_hex(each.transaction)} {ending}")
-        return self._submissions
+                        return
 
-    def describe(self) -> str | None:
+    def _describe(self) -> str | None:
         """What is waited for, and the last thing that went wrong."""
         if not (waiting := self._open()):
             return None
@@ -246,7 +272,7 @@ class _Wait:
         refusal = self._sender.snapshot().refusal(submission)
         return refusal or submission.trouble or (str(self._failure) if self._failure else None)
 
-    async def _look(self, check: Callable[[], Awaitable[None]] | None) -> None:
+    async def _look(self, check: Check | None) -> None:
         """A check that cannot be made does not keep the transactions from being pushed."""
         self._failure = None
         for step in filter(None, (check, self._sender.advance)):

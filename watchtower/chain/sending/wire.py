@@ -8,6 +8,8 @@ from typing import Any, Final
 import rlp  # type: ignore[import-untyped,unused-ignore]
 from eth_account import Account
 from eth_typing import ChecksumAddress
+from eth_utils.address import to_checksum_address
+from eth_utils.crypto import keccak
 
 from watchtower.chain.records import to_hex
 from watchtower.chain.sending.calls import Blob, Call
@@ -84,6 +86,11 @@ def call_fields(call: Call) -> dict[str, Any]:
     if call.blobs:
         fields["blobVersionedHashes"] = [to_hex(blob.versioned_hash) for blob in call.blobs]
     return fields
+
+
+def created_address(account: ChecksumAddress, nonce: int) -> ChecksumAddress:
+    """Where the contract will be that an account deploys with this nonce."""
+    return to_checksum_address(keccak(rlp.encode([bytes.fromhex(account[2:]), nonce]))[12:])
 
 
 def without_blobs(raw: bytes) -> bytes:
