@@ -6,6 +6,8 @@ use ark_ff::{BigInteger, Field};
 use crate::curve::Montgomery;
 use crate::group::Group;
 
+const LARGER_FLAG: u8 = 0x80;
+
 /// `x ‖ y`, where all zeros is the identity.
 #[derive(Clone, Copy)]
 pub struct Layout {
@@ -39,6 +41,14 @@ impl Layout {
         // arkworks also holds the identity as (0, 0), and counts it as on the curve.
         let point = Affine::new_unchecked(self.read_coordinate(x)?, self.read_coordinate(y)?);
         point.is_on_curve().then_some(point)
+    }
+
+    /// The same for a big-endian x alone, whose top bit is set for the larger y.
+    pub fn read_compressed<G: Group>(self, bytes: &[u8]) -> Option<Affine<G>> {
+        let mut x = bytes.to_vec();
+        let is_larger = x[0] & LARGER_FLAG != 0;
+        x[0] &= !LARGER_FLAG;
+        Affine::get_point_from_x_unchecked(self.read_coordinate(&x)?, is_larger)
     }
 
     /// `out` starts as zeros.

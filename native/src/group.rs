@@ -65,17 +65,28 @@ pub fn write_coordinates<G: Group>(points: &[Affine<G>], layout: Layout) -> Vec<
 
 /// One element for each point, or all ones, which is invalid, for what has none.
 pub fn to_elements<G: Group>(bytes: &[u8], layout: Layout) -> Vec<u8> {
-    let size = layout.point_bytes::<G>();
+    elements_of::<G>(bytes, layout.point_bytes::<G>(), &|point| {
+        layout.read(point)
+    })
+}
+
+/// The same for points that are x alone, with a flag that chooses y.
+pub fn decompress<G: Group>(bytes: &[u8]) -> Vec<u8> {
+    let layout = Layout::of_files::<G>(false);
+    elements_of::<G>(bytes, layout.point_bytes::<G>() / 2, &|x| {
+        layout.read_compressed(x)
+    })
+}
+
+fn elements_of<G: Group>(bytes: &[u8], size: usize, read: &PointReader<G>) -> Vec<u8> {
     let mut elements = vec![0; bytes.len() / size * G::ELEMENT_BYTES];
     elements
         .par_chunks_mut(G::ELEMENT_BYTES)
         .zip(bytes.par_chunks(size))
-        .for_each(
-            |(element, bytes)| match layout.read::<G>(bytes).filter(has_element) {
-                Some(point) => G::write(&point, element),
-                None => element.fill(u8::MAX),
-            },
-        );
+        .for_each(|(element, bytes)| match read(bytes).filter(has_element) {
+            Some(point) => G::write(&point, element),
+            None => element.fill(u8::MAX),
+        });
     elements
 }
 
@@ -93,6 +104,7 @@ fn read_each<G: Group>(layout: Layout, bytes: &[u8], points: &mut [Affine<G>]) -
     count
 }
 
+type PointReader<'a, G> = dyn Fn(&[u8]) -> Option<Affine<G>> + Sync + 'a;
 type Reader<'a, G> = dyn Fn(&[u8], &mut [Affine<G>]) -> usize + Sync + 'a;
 type Writer<'a, G> = dyn Fn(&Affine<G>, &mut [u8]) + Sync + 'a;
 

@@ -7,10 +7,10 @@ import pytest
 
 from tests.formats.foreign import point
 from watchtower.curve import BN254
+from watchtower.curve.quadratic import Fq2, twist_constant
 from watchtower.errors import InputError
 from watchtower.formats import bytecode
 from watchtower.formats.bytecode import MOST_CODE_BYTES, survey
-from watchtower.formats.quadratic import Fq2, twist_constant
 
 pytestmark = pytest.mark.native
 

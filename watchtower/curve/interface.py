@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from enum import Enum
-from typing import Protocol, Self, TypeVar
+from typing import Final, Protocol, Self, TypeVar
 
 from watchtower.curve.definition import G1, G2, Curve
 
@@ -11,6 +11,10 @@ Point_co = TypeVar("Point_co", bound=bytes, covariant=True)
 
 Progress = Callable[[float], None]
 """Told what share of the work is done, up to 1. Whatever it raises stops the work."""
+
+
+LARGER_FLAG: Final = 0x80
+"""The bit in a compressed point's first byte that chooses the larger y, imaginary parts first."""
 
 
 class Layout(Enum):
@@ -76,6 +80,9 @@ class Group(Protocol[Point]):
 
         A point off the curve, and the identity of G1, give an invalid element.
         """
+
+    def decompress(self, points: bytes, /) -> bytes:
+        """The same for points that are x alone, as in `Layout.PLAIN`, under `LARGER_FLAG`."""
 
     def combine(self, points: Sequence[Point], scalars: Sequence[int], /) -> Point:
         """Σ scalars_i·points_i, for scalars in 0..q-1. The identity may be a term or the sum."""

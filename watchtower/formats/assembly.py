@@ -42,7 +42,7 @@ def with_other_parts(file: StringFile, match: Match) -> StringFile:
         unjudged = match.structure.unjudged
     doublings = match.runs.get((2, Role.DOUBLINGS))
     if doublings and doublings.count > (reach := file.n.bit_length() + 1):
-        unjudged = f"whether Q_{2**reach} and later are powers of τ, which takes a longer G1 file"
+        unjudged = f"Q_{2**reach} and later, which only a longer G1 file can check"
     derived = (*derived_parts(match), *file.derived)
     return replace(file, warnings=warnings, derived=derived, unjudged=unjudged)
 
@@ -88,7 +88,7 @@ class _Doublings:
     """The points Q_1, Q_2, Q_4 and so on, of which only the first two are in the string."""
 
     points: Run
-    name: str = "Q_4, Q_8 and so on"
+    name: str = "the points from Q_4 on"
     work: int = 0
 
     def mismatch(self, backend: Backend, file: StringFile, _advance: Advance, /) -> str | None:

@@ -11,9 +11,9 @@ from typing import Final, NamedTuple
 
 from watchtower.curve import BLS12_381, BN254
 from watchtower.curve.definition import G2, Curve, swap_parts
+from watchtower.curve.quadratic import Fq2, twist_constant
 from watchtower.errors import InputError
 from watchtower.formats.matching import is_q1
-from watchtower.formats.quadratic import Fq2, twist_constant
 
 MOST_CODE_BYTES: Final = 2**17
 

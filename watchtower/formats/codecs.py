@@ -1,23 +1,20 @@
 """The ways in which files spell a point, which all readers share."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import IO, Final, Literal
 
 from watchtower.curve import bls12_381, default_backend
 from watchtower.curve.bls12_381 import BLS12_381
-from watchtower.curve.bn254 import BN254, SIGN_BIT
+from watchtower.curve.bn254 import BN254
 from watchtower.curve.definition import Curve
-from watchtower.curve.interface import Layout
-from watchtower.formats.quadratic import Fq2, twist_constant
+from watchtower.curve.interface import LARGER_FLAG, Layout
 from watchtower.formats.source import Run, group_of
-from watchtower.protocol.carrier import split
 
 ByteOrder = Literal["big", "little"]
 
-_INVALID: Final = b"\xff"
-"""An element that is this byte throughout is valid on no curve."""
+_UNREDUCED: Final = 0x7F
+"""No x below either curve's modulus begins with this byte."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +24,14 @@ class Flags:
     mask: int
     smaller: int
     larger: int
+
+    def translation(self) -> bytes:
+        """Each top byte as a backend takes it. The identity and wrong flags give an invalid x."""
+        known = {self.smaller: 0, self.larger: LARGER_FLAG}
+        return bytes(
+            top & ~self.mask | known[top & self.mask] if top & self.mask in known else _UNREDUCED
+            for top in range(256)
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,13 +77,10 @@ class Codec:
         if not self.flags:
             return self._from_coordinates(group, points, Layout.PLAIN)
         if (group, self.curve, self.flags) == (1, BLS12_381, _ZCASH_FLAGS):
-            return bls12_381.from_compressed(points)
-        found = _unflagged(points, self.point_bytes(group), self.flags)
-        if group == 2:
-            return b"".join(_g2_element(self.curve, x, is_larger) for x, is_larger in found)
-        if self.curve == BN254:
-            return _bn254_g1_elements(list(found))
-        return bls12_381.from_compressed(b"".join(_with_zcash_flags(*each) for each in found))
+            return bls12_381.from_compressed(points)  # These are elements but for padding.
+        reflagged, step = bytearray(points), self.point_bytes(group)
+        reflagged[::step] = points[::step].translate(self.flags.translation())
+        return group_of(default_backend(self.curve), group).decompress(bytes(reflagged))
 
     def _from_coordinates(self, group: int, points: bytes, layout: Layout) -> bytes:
         return group_of(default_backend(self.curve), group).to_elements(points, layout)
@@ -105,42 +107,6 @@ class Codec:
 @cache
 def _generator(codec: Codec, group: int) -> bytes:
     return codec.encode(codec.curve.g1_generator if group == 1 else codec.curve.g2_generator)
-
-
-def _unflagged(points: bytes, size: int, flags: Flags) -> Iterator[tuple[bytes, bool]]:
-    """Each x, and whether y is the larger root. The identity and wrong flags give an invalid x."""
-    for point in split(points, size):
-        found = point[0] & flags.mask
-        if found in (flags.smaller, flags.larger):
-            yield bytes([point[0] ^ found]) + point[1:], found == flags.larger
-        else:
-            yield _INVALID * size, False
-
-
-def _g2_element(curve: Curve, abscissa: bytes, is_larger: bool) -> bytes:
-    imag, real = map(int.from_bytes, split(abscissa, curve.field_bytes))
-    x = Fq2(real, imag, curve.field_modulus)
-    if max(real, imag) >= x.p or (y := (x * x * x + twist_constant(curve)).square_root()) is None:
-        return _INVALID * curve.element_bytes(2)
-    y = y if y.is_larger == is_larger else -y
-    return curve.pack(x.real, x.imag, y.real, y.imag)
-
-
-def _bn254_g1_elements(found: list[tuple[bytes, bool]]) -> bytes:
-    """An element chooses y by its parity, so y is needed. All after an invalid x is invalid."""
-    size = BN254.field_bytes
-    with_even_y = default_backend(BN254).g1.decode(b"".join(x for x, _ in found))
-    numbers = map(int.from_bytes, split(with_even_y.coordinates(Layout.PLAIN), size))
-    return b"".join(
-        (x | SIGN_BIT * ((2 * y > BN254.field_modulus) != is_larger)).to_bytes(size)
-        for x, y, (_, is_larger) in zip(numbers, numbers, found, strict=False)
-    ).ljust(len(found) * size, _INVALID)
-
-
-def _with_zcash_flags(x: bytes, is_larger: bool) -> bytes:
-    if x[0] & _ZCASH_FLAGS.mask:
-        return _INVALID * len(x)
-    return bytes([x[0] | (_ZCASH_FLAGS.larger if is_larger else _ZCASH_FLAGS.smaller)]) + x[1:]
 
 
 _ZCASH_FLAGS: Final = Flags(0b1110_0000, smaller=0b1000_0000, larger=0b1010_0000)

@@ -47,6 +47,11 @@ impl Group {
         in_parallel(py, || self.0.to_elements(coordinates, layout))
     }
 
+    #[pyo3(signature = (points, /))]
+    fn decompress(&self, py: Python<'_>, points: &[u8]) -> PyResult<Vec<u8>> {
+        in_parallel(py, || self.0.decompress(points))?
+    }
+
     #[pyo3(signature = (points, scalars, /))]
     fn combine(
         &self,
@@ -88,6 +93,8 @@ trait AnyGroup: Send + Sync {
 
     fn to_elements(&self, coordinates: &[u8], layout: Layout) -> Vec<u8>;
 
+    fn decompress(&self, points: &[u8]) -> PyResult<Vec<u8>>;
+
     fn combine(&self, points: &[PyBackedBytes], values: &[BigInt]) -> PyResult<Vec<u8>>;
 
     fn multiples_of(&self, bytes: &[u8], values: &[BigInt]) -> PyResult<Vec<Vec<u8>>>;
@@ -114,6 +121,12 @@ impl<G: group::Group> AnyGroup for &'static dyn Bulk<G> {
 
     fn to_elements(&self, coordinates: &[u8], layout: Layout) -> Vec<u8> {
         group::to_elements::<G>(coordinates, layout)
+    }
+
+    fn decompress(&self, points: &[u8]) -> PyResult<Vec<u8>> {
+        let size = Layout::of_files::<G>(false).point_bytes::<G>() / 2;
+        require(points.len().is_multiple_of(size), "expected whole points")?;
+        Ok(group::decompress::<G>(points))
     }
 
     fn combine(&self, points: &[PyBackedBytes], values: &[BigInt]) -> PyResult<Vec<u8>> {

@@ -8,7 +8,8 @@ from types import ModuleType
 from typing import Any, Generic
 
 from watchtower.curve.definition import G1, G2, Curve, swap_parts
-from watchtower.curve.interface import Layout, Point
+from watchtower.curve.interface import LARGER_FLAG, Layout, Point
+from watchtower.curve.quadratic import Fq2, twist_constant
 from watchtower.curve.reference.points import Projective, Run
 
 
@@ -29,7 +30,8 @@ class _Group(ABC, Generic[Point]):
     """1 or 2, which is also the degree of the coordinates' field."""
 
     def __init__(self, curve: Curve, library: Library) -> None:
-        self.curve, self.ecc = curve, library.ecc
+        self.curve = curve
+        self.ecc = library.ecc
         in_g1 = self.number == 1
         self.identity: Projective = self.ecc.Z1 if in_g1 else self.ecc.Z2
         self._b = self.ecc.b if in_g1 else self.ecc.b2
@@ -43,6 +45,10 @@ class _Group(ABC, Generic[Point]):
 
     @abstractmethod
     def _point_of(self, element: bytes) -> bytes | None: ...
+
+    @abstractmethod
+    def _ordinate(self, x: Sequence[int], is_larger: bool) -> Sequence[int]:
+        """The y that goes with x. If none does, any numbers that do not."""
 
     @abstractmethod
     def element_of(self, point: Point) -> bytes: ...
@@ -65,6 +71,16 @@ class _Group(ABC, Generic[Point]):
             else self.element_of(self._typed(point))
             for point in self._read(coordinates, layout)
         )
+
+    def decompress(self, points: bytes, /) -> bytes:
+        size: int = self.curve.field_bytes
+        coordinates: list[bytes] = []
+        for point in _pieces(points, self.number * size, "points"):
+            x = bytes([point[0] & ~LARGER_FLAG]) + point[1:]
+            parts = [int.from_bytes(each) for each in reversed(_pieces(x, size, "numbers"))]
+            y: Sequence[int] = self._ordinate(parts, is_larger=bool(point[0] & LARGER_FLAG))
+            coordinates += [x, *(each.to_bytes(size) for each in reversed(y))]
+        return self.to_elements(b"".join(coordinates), Layout.PLAIN)
 
     def combine(self, points: Sequence[Point], scalars: Sequence[int], /) -> Point:
         return Run(self, [self.load(point) for point in points]).weighted_sum(scalars)
@@ -161,6 +177,11 @@ class G1Group(_Group[G1]):
     def _point_of(self, element: bytes) -> bytes | None:
         return self.curve.decompress(element)
 
+    def _ordinate(self, x: Sequence[int], is_larger: bool) -> Sequence[int]:
+        p = self.curve.field_modulus
+        y = pow(x[0] ** 3 + self.curve.b, (p + 1) // 4, p)
+        return [y if (2 * y > p) == is_larger else p - y]
+
     def element_of(self, point: G1) -> bytes:
         return self.curve.compress(point)
 
@@ -182,6 +203,13 @@ class G2Group(_Group[G2]):
 
     def _point_of(self, element: bytes) -> bytes:
         return element
+
+    def _ordinate(self, x: Sequence[int], is_larger: bool) -> Sequence[int]:
+        abscissa = Fq2(x[0], x[1], self.curve.field_modulus)
+        if (y := (abscissa**3 + twist_constant(self.curve)).square_root()) is None:
+            return 1, 0
+        y = y if y.is_larger == is_larger else -y
+        return y.real, y.imag
 
     def element_of(self, point: G2) -> bytes:
         return point

@@ -34,7 +34,7 @@ _ROOTS: Final = "roots_of_unity"
 
 JSON_KEYS: Final = (*_LISTS, *_COUNTS, _ROOTS)
 MOST_COMPRESSED: Final = {1: MOST_POINTS, 2: 2**12}
-"""In each group. Points of G2 are decompressed in Python, at about a millisecond each."""
+"""In each group."""
 
 _CODEC: Final = COMPRESSED[BLS12_381]
 _BASE: Final = 7

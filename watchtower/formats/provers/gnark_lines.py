@@ -9,7 +9,7 @@ from typing import Final
 from watchtower.curve.bls12_381 import BLS12_381
 from watchtower.curve.bn254 import BN254
 from watchtower.curve.definition import Curve
-from watchtower.formats.quadratic import Fq2, coordinates
+from watchtower.curve.quadratic import Fq2, coordinates
 from watchtower.protocol.carrier import split
 
 _Point = tuple[Fq2, Fq2]

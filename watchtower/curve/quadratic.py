@@ -1,4 +1,4 @@
-"""The field of G2's coordinates, for the few points that a file compresses or draws lines through.
+"""The field of G2's coordinates, for the little that is computed in it outside a backend.
 
 py_ecc has this field too, but importing it takes longer than the rest of a conversion.
 """
