@@ -51,7 +51,7 @@ async def deploy(
         if rollup := await _rollup_of(endpoints):
             _check_rollup(rollup, shape, terms)
         try:
-            receipt = await posting.deploy(Sender(endpoints, *signing), shape, terms)
+            address, sent = await posting.land_deployment(Sender(endpoints, *signing), shape, terms)
         except WouldRevert as error:
             if error.reason != "MissingPrecompile":
                 raise
@@ -59,17 +59,22 @@ async def deploy(
                 f"chain {endpoints.chain_id} lacks a precompile that this ceremony needs: "
                 "bls12-381 takes those of EIP-2537, and blobs that of EIP-4844"
             ) from None
-    block, (members, lines) = receipt.place.block_number, describe_ceremony(shape, terms)
+    if sent.receipt:
+        block, cost = sent.receipt.place.block_number, f", for {sent.receipt.gas_used:,} gas"
+    else:
+        block, cost = sent.attempts[0].block_number, ""
+        warn(f"no endpoint gave the receipt, so block {block} is only the last before it was sent")
+    members, lines = describe_ceremony(shape, terms)
     finish(
         as_json,
-        {"address": receipt.contract, "block": block, **members},
+        {"address": address, "block": block, **members},
         *lines,
-        f"It is deployed, for {receipt.gas_used:,} gas. To watch it, configure"
+        f"It is deployed{cost}. To watch it, configure"
         f"{' chain.beacon, and' if shape.blobs_per_chunk else ''}:",
         "",
         "[[ceremony]]",
         'name = "main"',
-        f'address = "{receipt.contract}"',
+        f'address = "{address}"',
         f"start_block = {block}",
     )
 

@@ -3,9 +3,11 @@
 import pytest
 from aiohttp import web
 
+from tests.harness.command import answer
 from tests.harness.proxy import error
 from watchtower.chain.rpc import errors
 from watchtower.chain.rpc.endpoints import open_endpoints
+from watchtower.chain.sending import posting
 
 NOBODY = "0x" + "11" * 20
 
@@ -55,3 +57,11 @@ async def test_a_lack_of_finality_has_one_class(proxy, reply):
     async with open_endpoints([proxy.url]) as endpoints:
         with pytest.raises(errors.NoFinality):
             await endpoints.nodes[0].block("finalized")
+
+
+def test_deploy_tells_the_address_though_no_receipt_comes(devnet, proxy, monkeypatch):
+    monkeypatch.setattr(posting, "_ASK_STATE_SECONDS", 0.1)
+    proxy.on("eth_getTransactionReceipt", error("transaction indexing is in progress"))
+    told = answer("deploy", "--rpc", proxy.url, "--n", 8, "--k", 2, account=devnet.funded_account())
+    assert devnet.rpc("eth_getCode", told["address"], "latest") != "0x"
+    assert told["block"] <= devnet.height()
