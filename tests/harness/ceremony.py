@@ -91,7 +91,7 @@ class Ceremony:
 
     def sign(self, string):
         """An update that the contract accepts on top of its last live round."""
-        backend, curve = self.backend, self.shape.curve
+        backend = self.backend
         vk_pre, sk, q1 = self.round(self.count()).vk, self.scalar(), string.element(2, 1)
         secret = self._secrets[vk_pre]
         signatures = Signatures(
@@ -99,10 +99,16 @@ class Ceremony:
             backend.g2.combine([q1], [sk]),
             public_key(backend, sk),
         )
-        rho_1, rho_2 = weights(curve, self.domain, vk_pre, signatures, q1)
-        secret = (rho_1 * secret + rho_2 * sk) % curve.group_order
-        self._secrets[public_key(backend, secret)] = secret
-        return Update(string, signatures)
+        update = Update(string, signatures)
+        self.learn_key(vk_pre, update, sk)
+        return update
+
+    def learn_key(self, vk_pre, update, sk):
+        """Keep the secret of the key that an update leads to, given that of its `vk_cur`."""
+        curve = self.shape.curve
+        rho_1, rho_2 = weights(curve, self.domain, vk_pre, update.signatures, update.q1)
+        secret = (rho_1 * self._secrets[vk_pre] + rho_2 * sk) % curve.group_order
+        self._secrets[public_key(self.backend, secret)] = secret
 
     def posting(self, update):
         return self.kind.encode_posting(self.backend, self.shape, update)

@@ -45,9 +45,9 @@ class Failover(Generic[_E]):
 
         A question that checks its answer and raises `BadAnswer` moves on from a liar too.
         """
-        failure: ChainError | None = None
+        failure = ChainError("no endpoint was asked")
         node = only
-        with waiting_for(lambda: _describe_wait(node, failure) if node else None):
+        with waiting_for(lambda: _describe_wait(node) if node else None):
             for sweep in range(sweeps):
                 if sweep:
                     await asyncio.sleep(backoff_seconds(sweep, first=0.2, longest=2))
@@ -58,9 +58,9 @@ class Failover(Generic[_E]):
                         raise
                     except ChainError as error:
                         node.failed_at, failure = time.monotonic(), error
-        raise failure or ChainError("no endpoint was asked")
+        raise failure
 
 
-def _describe_wait(node: Endpoint, failure: ChainError | None) -> str:
-    cause = f". The last failure: {failure}" if failure else ""
+def _describe_wait(node: Endpoint) -> str:
+    cause = f". The last failure: {node.last_failure}" if node.last_failure else ""
     return f"{node.label} to answer, for up to {duration(node.timeout_seconds)} a try{cause}"

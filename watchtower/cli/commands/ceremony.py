@@ -7,6 +7,7 @@ from typer import Option
 
 from watchtower.cli.flags import (
     ADDRESS,
+    DEFAULT_TIMEOUT_SECONDS,
     RPC,
     Confirmations,
     Design,
@@ -14,6 +15,7 @@ from watchtower.cli.flags import (
     OptionalTarget,
     Sources,
     Target,
+    Timeout,
     Wallet,
     amount,
     file,
@@ -26,12 +28,16 @@ ReceiptFile = Annotated[Path, file("The receipt.")]
 
 
 async def deploy(
-    rpc: Annotated[list[str], RPC], design: Design, wallet: Wallet, as_json: Json = False
+    rpc: Annotated[list[str], RPC],
+    design: Design,
+    wallet: Wallet,
+    timeout_seconds: Timeout = DEFAULT_TIMEOUT_SECONDS,
+    as_json: Json = False,
 ) -> None:
     """Deploy a ceremony's contract."""
     from watchtower.cli.deploy import deploy
 
-    await deploy(rpc, design, wallet, as_json)
+    await deploy(rpc, design, wallet, as_json, timeout_seconds)
 
 
 async def withdraw(target: Target, wallet: Wallet, as_json: Json = False) -> None:
