@@ -1,5 +1,6 @@
 """`deploy`, `seed`, `drill`, `disprove` and `withdraw` on the bonded contract."""
 
+import json
 from dataclasses import replace
 
 import pytest
@@ -7,6 +8,8 @@ import pytest
 from tests.harness.ceremony import TERMS, Ceremony
 from tests.harness.command import answer, at, invoke, refusal
 from tests.harness.faults import well_formed
+from tests.harness.proxy import error
+from watchtower.chain.sending import posting
 from watchtower.cli.anvil import OSAKA
 from watchtower.curve.bls12_381 import BLS12_381
 from watchtower.formats.export import export_pieces
@@ -107,3 +110,23 @@ def test_there_is_no_drill_on_a_real_chain(start_anvil):
     devnet = start_anvil(*OSAKA, "--chain-id", "1")
     ceremony = Ceremony.deploy(devnet)
     assert "this is chain 1" in refusal("drill", *at(ceremony), account=devnet.funded_account())
+
+
+def test_with_no_receipts_the_contract_s_state_decides(devnet, proxy, powers, monkeypatch):
+    monkeypatch.setattr(posting, "_ASK_STATE_SECONDS", 0.1)
+    ceremony, account = Ceremony.deploy(devnet, terms=TERMS), devnet.funded_account()
+    proxy.on("eth_getTransactionReceipt", error("transaction indexing is in progress"))
+
+    def without_receipts(*command):
+        outcome = invoke(*command, *at(ceremony, proxy.url), "--json", account=account)
+        assert "no endpoint gives the receipt" in outcome.stderr
+        assert "indexing is in progress" in outcome.stderr
+        return json.loads(outcome.stdout.splitlines()[-1])
+
+    assert without_receipts("seed", powers)["gas_used"] is None
+    assert without_receipts("drill")["round"] == 2
+    disproved = without_receipts("disprove")
+    assert (disproved["round"], disproved["gas"], ceremony.count()) == (2, None, 1)
+    assert devnet.receipt(disproved["transaction"])["status"] == "0x1"
+    ceremony.settle()
+    assert without_receipts("withdraw")["withdrawn_wei"] == str(TERMS.bond_wei)

@@ -15,7 +15,7 @@ FULL_DISK = Path("/dev/full")
 
 @pytest.fixture
 def files(tmp_path):
-    good = well_formed(8, 2, 5)
+    good = well_formed(8, 2, 3**150)
     for name, string in {"good": good, "bad": damage(1, 3)(good)}.items():
         (tmp_path / name).write_bytes(b"".join(export_pieces(string, {})))
     return tmp_path

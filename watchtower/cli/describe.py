@@ -37,9 +37,9 @@ def describe_ceremony(shape: Shape, terms: Terms | None) -> tuple[dict[str, obje
     return members, lines
 
 
-def gas_of(receipts: Sequence[Receipt]) -> int:
-    return sum(each.gas_used for each in receipts)
+def describe_cost(transactions: int, gas: int | None) -> str:
+    return count(transactions, "transaction") + (f", {gas:,} gas" if gas else "")
 
 
 def describe_receipts(receipts: Sequence[Receipt]) -> str:
-    return f"{count(len(receipts), 'transaction')}, {gas_of(receipts):,} gas"
+    return describe_cost(len(receipts), sum(each.gas_used for each in receipts))

@@ -25,13 +25,11 @@ async def drill(target: Target, sources: Sources, wallet: Wallet, as_json: bool)
                 f"and this is chain {chain_id}"
             )
         base, update, index = await forge(rebuilder)
-        receipts = await publish_openly(
-            Sender(contract.endpoints, *signing), contract, update, base
-        )
+        landed = await publish_openly(Sender(contract.endpoints, *signing), contract, update, base)
     number = base.number + 1
     finish(
         as_json,
-        {"round": number, "index": index, "transaction": to_hex(receipts[-1].place.transaction)},
+        {"round": number, "index": index, "transaction": to_hex(landed[-1].transaction)},
         f"The contract accepted round {number}, in which P_{index} is wrong.",
     )
 

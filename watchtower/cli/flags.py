@@ -47,6 +47,11 @@ def carrier_name(**options: Any) -> Any:
     return Option(metavar="NAME", help="calldata, the default, or blobs.", **options)
 
 
+def finality(description: str) -> Any:
+    usual = "12; on a dev chain 1; on a rollup finalized"
+    return Option(metavar="N|finalized", help=description, show_default=usual)
+
+
 def round_number(default: str) -> Any:
     return Option("--round", metavar="T", min=1, help="The round.", show_default=default)
 
@@ -63,14 +68,7 @@ Json = Annotated[bool, switch("--json", "Print one JSON object.")]
 StringFile = Annotated[
     Path, Argument(metavar="FILE", help="An export, or a .ptau, gnark, halo2 or c-kzg file.")
 ]
-Confirmations = Annotated[
-    str | None,
-    Option(
-        metavar="N|finalized",
-        help="How deep a round must be, to be safe.",
-        show_default="12; on a dev chain 1; on a rollup finalized",
-    ),
-]
+Confirmations = Annotated[str | None, finality("How deep a round must be, to be safe.")]
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,9 +3,10 @@
 from pathlib import Path
 
 from watchtower.chain.records import to_hex
+from watchtower.chain.sending.landing import gas_used
 from watchtower.chain.sending.sender import Sender
 from watchtower.cli.connect import open_contract, open_wallet
-from watchtower.cli.describe import describe_receipts, gas_of
+from watchtower.cli.describe import describe_cost
 from watchtower.cli.flags import Target, Wallet
 from watchtower.cli.origins import examine_origin
 from watchtower.cli.output import Exit, finish, warn
@@ -34,13 +35,11 @@ async def seed(path: Path, g2: Path | None, target: Target, wallet: Wallet, as_j
             finish(as_json, {"round": None, "message": message}, message, status=Exit.NEGATIVE)
         origin = examine_origin(string)
         update = contribution.seed(backend, string, contribution.draw_secret(shape.curve))
-        receipts = await publish_openly(
-            Sender(contract.endpoints, *signing), contract, update, base
-        )
-    transaction = to_hex(receipts[-1].place.transaction)
+        landed = await publish_openly(Sender(contract.endpoints, *signing), contract, update, base)
+    transaction = to_hex(landed[-1].transaction)
     finish(
         as_json,
-        {"round": 1, "transaction": transaction, "gas_used": gas_of(receipts), **origin},
+        {"round": 1, "transaction": transaction, "gas_used": gas_used(landed), **origin},
         f"Round 1 is the first {string.n} and {string.k} powers of {path}.",
-        f"{describe_receipts(receipts)}. The update is {transaction}.",
+        f"{describe_cost(len(landed), gas_used(landed))}. The update is {transaction}.",
     )

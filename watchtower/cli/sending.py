@@ -3,16 +3,19 @@
 import contextlib
 import dataclasses
 import time
+from collections.abc import Sequence
 
 from watchtower.chain.ceremony.checks import CheckedUpdate, check_rounds
 from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.ceremony.rounds import LiveRound
-from watchtower.chain.records import Receipt, to_hex
+from watchtower.chain.records import to_hex
 from watchtower.chain.rpc.errors import CouldNotRebuild
 from watchtower.chain.sending import bonds, posting
-from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import format_ether
+from watchtower.chain.sending.landing import gas_used, land_proof
+from watchtower.chain.sending.nonces import Submission
+from watchtower.chain.sending.proofs import proof_call
 from watchtower.chain.sending.sender import Sender
 from watchtower.chain.sending.simulate import estimate_gas
 from watchtower.cli.connect import open_ceremony, open_contract, open_wallet
@@ -28,14 +31,26 @@ from watchtower.protocol.update import Update
 
 async def publish_openly(
     sender: Sender, contract: Contract, update: Update, base: LiveRound
-) -> list[Receipt]:
+) -> list[Submission]:
     """Say what it locks up, and then publish."""
     if contract.terms:
         head = await contract.endpoints.head()
         lock = bonds.describe_lock(contract.terms, max(head.timestamp, int(time.time())))
         note(f"{lock}. `watchtower withdraw` then collects it.")
     backend = default_backend(contract.shape.curve)
-    return await posting.publish(sender, contract, backend, update, base)
+    landed = await posting.land_update(sender, contract, backend, update, base)
+    _warn_of_missing_receipts(sender, landed, "the round is live")
+    return landed
+
+
+def _warn_of_missing_receipts(sender: Sender, landed: Sequence[Submission], fact: str) -> None:
+    if unknown := [each for each in landed if not each.receipt]:
+        cause = sender.snapshot().refusal(unknown[-1])
+        warn(
+            f"the contract shows that {fact}, but no endpoint gives the receipt of "
+            f"{to_hex(unknown[-1].transaction)}, so it is not known whether that transaction did "
+            f"it, nor for how much gas{f': {cause}' if cause else ''}"
+        )
 
 
 async def disprove(
@@ -57,12 +72,17 @@ async def disprove(
             )
         live, fault, string = check.live, check.fault, check.update.string
         proof = prove_fraud(rebuilder.backend, string, fault.group, fault.index, contract.shape)
-        data = contract.kind.encode_proof(live.number, proof)
-        call = Call(contract.address, data, "disprove", contract.kind.proof_gas(contract.shape))
+        call = proof_call(contract, live, proof)
         if signing:
-            [receipt] = await posting.transact(Sender(contract.endpoints, *signing), [call])
-            gas, transaction = receipt.gas_used, to_hex(receipt.place.transaction)
-            outcome = f"Disproved by {transaction}, for {gas:,} gas."
+            sender = Sender(contract.endpoints, *signing)
+            sent = await land_proof(sender, contract, live, proof)
+            _warn_of_missing_receipts(sender, [sent], f"round {live.number} is void")
+            gas, transaction = gas_used([sent]), to_hex(sent.transaction)
+            outcome = (
+                f"Disproved by {transaction}, for {gas:,} gas."
+                if gas
+                else f"It is void. The proof that was sent is {transaction}."
+            )
         else:
             gas, transaction = await estimate_gas(contract.endpoints, None, call), None
             outcome = f"The proof would succeed, for about {gas:,} gas. Nothing was sent."
@@ -111,17 +131,18 @@ async def withdraw(target: Target, wallet: Wallet, as_json: bool) -> None:
             raise InputError("this ceremony is on the plain contract, which holds no bonds")
         sender = Sender(contract.endpoints, *signing)
         holdings = bonds.Holdings(contract, contract.terms, sender.address)
-        held = await holdings.read(await contract.endpoints.head())
+        held = await holdings.read((await current_head(contract))[0])
         due, later = [each for each in held if each.due], [each for each in held if not each.due]
-        receipts = await bonds.withdraw(sender, contract, due)
+        landed = await bonds.withdraw(sender, contract, due)
+        _warn_of_missing_receipts(sender, landed, "the bonds are paid")
     total_wei = len(due) * contract.terms.bond_wei
     finish(
         as_json,
         {
             "account": sender.address,
             "withdrawn": [
-                {"id": bond.id, "round": bond.round, "transaction": to_hex(each.place.transaction)}
-                for bond, each in zip(due, receipts, strict=True)
+                {"id": bond.id, "round": bond.round, "transaction": to_hex(each.transaction)}
+                for bond, each in zip(due, landed, strict=True)
             ],
             "withdrawn_wei": str(total_wei),
             "held": [{"id": b.id, "round": b.round or None, "due_at": b.due_at} for b in later],

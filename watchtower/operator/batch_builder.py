@@ -6,12 +6,15 @@ import math
 import secrets
 import time
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import structlog
 
 from watchtower.chain.ceremony.rounds import LiveRound
+from watchtower.chain.records import Finality
 from watchtower.curve.interface import Backend
+from watchtower.errors import InputError
 from watchtower.operator.contributor import respond
 from watchtower.operator.messages import Basis, BatchReport, Contribution, Powers
 from watchtower.operator.state import Batch, Ending, Folder
@@ -30,16 +33,20 @@ class Stale(Invalid):
 
 @dataclass(frozen=True, slots=True)
 class Rules:
+    """The operator's settings, apart from those of its wallet."""
+
     batch_size: int
     batch_wait_seconds: float = 300
     turn_seconds: float = 120
     poll_seconds: float = 2
-    confirmations: int | None = None
+    confirmations: Finality | None = None
     daily_losses: int = 3
     behind_proxy: bool = False
 
 
 class BatchBuilder:
+    """The owner of the batch in hand, through which every change of it goes to disk."""
+
     def __init__(self, backend: Backend, folder: Folder, rules: Rules) -> None:
         self.batch = folder.load_batch()
         self.turns = Turns(rules.turn_seconds)
@@ -90,7 +97,7 @@ class BatchBuilder:
                 sigmas=(contribution.sigma_pre, contribution.sigma_cur),
                 key=key.key,
             )
-            await self._keep(
+            await (self._keep if ticket else self._keep_in_time)(
                 Batch(
                     basis=batch.basis,
                     keys=[*batch.keys, key],
@@ -115,7 +122,7 @@ class BatchBuilder:
         async with self._changing:
             batch = self.batch
             if batch and not batch.sealed and self._is_due(batch) and not self.turns.taken:
-                await self._keep(batch.model_copy(update={"sealed": True}))
+                await self._keep_in_time(batch.model_copy(update={"sealed": True}))
         return self.batch if self.batch and self.batch.sealed else None
 
     async def start_afresh(
@@ -124,7 +131,8 @@ class BatchBuilder:
         """Close the batch in hand, and open one on `base`."""
         async with self._changing:
             if (old := self.batch) and old.keys:
-                await self._folder.close_batch(old, ending)
+                with self._unless_closing():
+                    await self._folder.close_batch(old, ending)
                 self.closed[ending] += 1
                 log.info(f"batch_{ending}", batch=old.basis.batch, contributions=len(old.keys))
             basis = Basis(
@@ -136,7 +144,7 @@ class BatchBuilder:
                 curve=self._backend.curve,
             )
             powers = Powers.of(opening)
-            await self._keep(
+            await self._keep_in_time(
                 Batch(basis=basis, keys=[], first_accepted_at=None, sealed=False, powers=powers)
             )
             self.turns.end()
@@ -153,3 +161,18 @@ class BatchBuilder:
     async def _keep(self, batch: Batch) -> None:
         await self._folder.save_batch(batch)
         self.batch = batch
+
+    async def _keep_in_time(self, batch: Batch) -> None:
+        with self._unless_closing():
+            await self._keep(batch)
+        self.batch = batch
+
+    @contextlib.contextmanager
+    def _unless_closing(self) -> Iterator[None]:
+        """A write must succeed, except at closing time: a bad disk must not cost the bond too."""
+        try:
+            yield
+        except InputError as error:
+            if self.seconds_to_close > 0:
+                raise
+            log.error("batch_not_stored", cause=str(error))

@@ -18,6 +18,8 @@ _MOST_TURNS: Final = 3
 
 
 class Observer(Protocol):
+    """Whoever shows a contribution's progress."""
+
     def waiting(self, waiting: Waiting) -> None: ...
 
     def working(self, elements: int) -> Progress:

@@ -12,7 +12,7 @@ _DAY_SECONDS: Final = 24 * 60 * 60
 
 
 class LossLimit:
-    """All times are the chain's."""
+    """The count of what was paid for and lost in the last 24 hours, by the chain's clock."""
 
     def __init__(self, folder: Folder, most_in_a_day: int) -> None:
         self._folder = folder

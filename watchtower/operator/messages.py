@@ -33,6 +33,8 @@ MAX_MESSAGE_BYTES: Final = message_limit_bytes(Shape(MAX_N, MAX_K, 1, BLS12_381)
 
 
 class ListedKey(Message):
+    """A contributor's public key, with its proof of possession."""
+
     pk: HexG1Element
     pop: HexG2
 
@@ -85,15 +87,21 @@ class Powers(Message):
 
 
 class Ticket(Message):
+    """A position in the queue. Whoever shows it gets its turn."""
+
     ticket: Annotated[str, Field(pattern="^[0-9a-f]{32}$")]
 
 
 class Waiting(Message):
+    """The answer to a ticket whose turn has not come."""
+
     ahead: Natural
     reason: str | None
 
 
 class Turn(Message):
+    """The batch as it now is, handed to the one whose turn it is."""
+
     basis: Basis
     position: Natural
     seconds_left: float
@@ -101,6 +109,8 @@ class Turn(Message):
 
 
 class Contribution(Message):
+    """The batch after a turn, with the key of whoever took it."""
+
     batch: BatchId
     position: Natural
     g1: Hex
@@ -118,5 +128,7 @@ class BatchReport(Message):
 
 
 class Refusal(Message):
+    """Why the operator refused a request: a word for programs, and a sentence."""
+
     error: str
     message: str

@@ -9,20 +9,28 @@ from prometheus_client.registry import Collector
 
 from watchtower.operator.batch_builder import BatchBuilder
 from watchtower.operator.publisher import Publisher
+from watchtower.operator.state import DISK_HANGS, Folder
 
 
 class Monitor(Collector):
-    def __init__(self, builder: BatchBuilder, publisher: Publisher) -> None:
+    """Serves the operator's health and its metrics."""
+
+    def __init__(self, builder: BatchBuilder, publisher: Publisher, folder: Folder) -> None:
+        self._folder = folder
         self._builder = builder
         self._publisher = publisher
         self._registry = CollectorRegistry()
         self._registry.register(self)
         self.routes = [web.get("/healthz", self._health), web.get("/metrics", self._metrics)]
 
+    @property
+    def _trouble(self) -> str | None:
+        return DISK_HANGS if self._folder.hangs else self._publisher.trouble
+
     def collect(self) -> Iterator[Metric]:
         builder, publisher = self._builder, self._publisher
         for name, description, value in [
-            ("healthy", "1 unless its work keeps failing", not publisher.trouble),
+            ("healthy", "1 unless its work keeps failing", not self._trouble),
             ("paused", "1 while it gives no turns", bool(builder.obstacle)),
             ("waiting", "Contributors in the queue", builder.turns.present),
             (
@@ -40,7 +48,7 @@ class Monitor(Collector):
         yield batches
 
     async def _health(self, _request: web.Request) -> web.Response:
-        trouble = self._publisher.trouble
+        trouble = self._trouble
         return web.Response(text=f"{trouble or 'ok'}\n", status=503 if trouble else 200)
 
     async def _metrics(self, _request: web.Request) -> web.Response:

@@ -5,6 +5,8 @@ published, so one whose corrupted copy was voided simply goes out again.
 """
 
 import asyncio
+import contextlib
+import math
 import time
 from typing import Final
 
@@ -12,13 +14,16 @@ import structlog
 
 from watchtower.chain.ceremony.checks import next_batch
 from watchtower.chain.ceremony.rebuild import Rebuilder
-from watchtower.chain.ceremony.rounds import LiveRound
-from watchtower.chain.records import Block, default_confirmations, depth, to_hex
+from watchtower.chain.ceremony.rounds import LiveRound, Span
+from watchtower.chain.quorum import is_confirmed
+from watchtower.chain.records import Block, to_hex
+from watchtower.chain.rpc.errors import ChainError
+from watchtower.chain.sending.landing import gas_used, land_proof
 from watchtower.chain.sending.nonces import Intent
-from watchtower.chain.sending.posting import Wasted, publish
+from watchtower.chain.sending.posting import Wasted, land_update
 from watchtower.chain.sending.sender import Sender
 from watchtower.errors import InputError, WatchtowerError
-from watchtower.operator.base_check import BaseCheck
+from watchtower.operator.base_check import BaseCheck, Flaw
 from watchtower.operator.batch_builder import BatchBuilder, Rules
 from watchtower.operator.losses import LossLimit
 from watchtower.operator.stake import BondedStake, Stake
@@ -33,6 +38,8 @@ _UNHEALTHY_AFTER_SECONDS: Final = 60
 
 
 class Publisher:
+    """The operator's loop, which alone reads the chain and sends to it."""
+
     def __init__(
         self,
         builder: BatchBuilder,
@@ -43,20 +50,15 @@ class Publisher:
     ) -> None:
         contract, terms = rebuilder.contract, rebuilder.contract.terms
         self.losses = losses
-        self.stake = BondedStake(contract, terms, sender, losses) if terms else Stake()
+        self.stake = BondedStake(rebuilder, terms, sender, losses) if terms else Stake()
         self._builder = builder
         self._rebuilder = rebuilder
         self._contract = contract
-        self._base_check = BaseCheck(rebuilder)
+        self._base_check = BaseCheck(rebuilder, sender.policy.confirmations)
         self._sender = sender
         self._poll_seconds = rules.poll_seconds
-        self._confirmations = rules.confirmations or default_confirmations(
-            sender.endpoints.chain_id
-        )
         self._failing: tuple[float, str] | None = None
         """Since when its steps fail, and why the last did."""
-        self._displaced = False
-        """Whether the batch's base is no longer the last round."""
         self._paid = False
         """Whether it has paid toward a round that has not yet landed."""
         self._successor: tuple[LiveRound, int] | None = None
@@ -66,6 +68,10 @@ class Publisher:
     def trouble(self) -> str | None:
         since, cause = self._failing or (time.monotonic(), None)
         return cause if time.monotonic() - since > _UNHEALTHY_AFTER_SECONDS else None
+
+    @property
+    def _deadline(self) -> float | None:
+        return self.stake.slot.ends_at if self.stake.slot else None
 
     async def run(self) -> None:
         failures = 0
@@ -79,7 +85,7 @@ class Publisher:
                     str(error),
                 )
                 log.warning("step_failed", cause=str(error))
-                longest = self._poll_seconds if self.stake.has_slot else 30
+                longest = self._poll_seconds if self.stake.slot else 30
                 await asyncio.sleep(backoff_seconds(failures, first=0.2, longest=longest))
             else:
                 failures, self._failing = 0, None
@@ -91,26 +97,51 @@ class Publisher:
         head = await contract.endpoints.head()
         span = await contract.span(head)
         last, batch = await contract.round(span.count, head), builder.batch
-        self._displaced = not batch or not batch.builds_on(last)
-        await self._sender.advance(intents=self._intents())
+        displaced = not batch or not batch.builds_on(last)
+        # Its failure must not keep a slot from being used, and whatever sends reports its own.
+        with contextlib.suppress(ChainError):
+            await self._sender.advance(intents=self._cancellations() if displaced else {})
         await stake.follow(head, span, last)
-        builder.closes_at = stake.closes_at
+        builder.closes_at = stake.slot.closes_at if stake.slot else math.inf
+        wanted = bool(builder.turns.present or (batch and batch.keys))
 
-        if not self._base_check.is_known_sound(span, last):
-            builder.obstacle = builder.obstacle or "the operator is checking a new round"
-        if flaw := await self._base_check.flaw(span, last, head):
-            return self._pause(flaw)
-        if batch is None or self._displaced:
+        if flaw := await self._find_flaw(span, last, head):
+            return await self._mend(flaw, wanted)
+        if batch is None or displaced:
             return await self._move_on(batch, last, head)
         self._successor = None
-        if (limit := self.losses.obstacle(head.timestamp)) and not stake.has_slot:
+        if (limit := self.losses.obstacle(head.timestamp)) and not stake.slot:
             return self._pause(limit)
-        if wait := await stake.obstacle(head, wanted=bool(batch.keys or builder.turns.present)):
+        if wait := await stake.obstacle(head, wanted):
             return self._pause(wait)
         builder.obstacle = None
         if sealed := await builder.seal_if_due():
             await self._publish(sealed, last, head)
         return sealed is not None
+
+    async def _find_flaw(self, span: Span, last: LiveRound, head: Block) -> Flaw | None:
+        """At closing time the last round alone matters: a voided round gets its bond back."""
+        if self._base_check.is_known_sound(span, last):
+            return None
+        self._builder.obstacle = self._builder.obstacle or "the operator is checking a new round"
+        slot = self.stake.slot
+        if not slot or slot.seconds_to_close > 0:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(slot.seconds_to_close if slot else None):
+                    return await self._base_check.flaw(span, last, head)
+        return await self._base_check.flaw_of_last(last, head)
+
+    async def _mend(self, flaw: Flaw, wanted: bool) -> bool:
+        """Disprove a fraud that stands in its way. Only on the bonded contract does that pay."""
+        if not flaw.fraud:
+            return self._pause(flaw.cause)
+        self._pause(f"{flaw.cause}, and must be disproved")
+        if not (self._contract.terms and (self.stake.slot or wanted)):
+            return False
+        live, proof = flaw.fraud
+        sent = await land_proof(self._sender, self._contract, live, proof, self._deadline)
+        log.info("fraud_voided", round=live.number, transaction=to_hex(sent.transaction))
+        return True
 
     async def _publish(self, batch: Batch, base: LiveRound, head: Block) -> None:
         sender, backend = self._sender, self._rebuilder.backend
@@ -126,7 +157,9 @@ class Publisher:
         self.stake.announce(head)
         spent_wei = sender.spent_today_wei()
         try:
-            receipts = await publish(sender, self._contract, backend, update, base)
+            landed = await land_update(
+                sender, self._contract, backend, update, base, deadline=self._deadline
+            )
         except WatchtowerError as error:
             self._paid |= sender.spent_today_wei() > spent_wei
             if isinstance(error, Wasted):
@@ -136,8 +169,8 @@ class Publisher:
         log.info(
             "update_mined",
             batch=batch.basis.batch,
-            transaction=to_hex(receipts[-1].place.transaction),
-            gas_used=sum(receipt.gas_used for receipt in receipts),
+            transaction=to_hex(landed[-1].transaction),
+            gas_used=gas_used(landed),
         )
 
     async def _move_on(self, batch: Batch | None, last: LiveRound, head: Block) -> bool:
@@ -146,9 +179,7 @@ class Publisher:
         if batch and batch.keys:
             basis = batch.basis
             successor = await self._contract.round(min(basis.base_round + 1, last.number), head)
-            if not self._successor or self._successor[0] != successor:
-                self._successor = (successor, head.number)
-            if depth(self._successor[1], head.number) < self._confirmations:
+            if await self._may_yet_be_undone(successor, head):
                 return self._pause(f"round {successor.number} is waiting for confirmations")
             # It may have been sent by anyone who saw it in a pool.
             update = batch.powers.update
@@ -157,6 +188,16 @@ class Publisher:
             await self._note_loss(batch, head)
         await self._start_afresh(last, head, ending)
         return True
+
+    async def _may_yet_be_undone(self, successor: LiveRound, head: Block) -> bool:
+        """A slot that has begun cannot wait to find out."""
+        if not self._successor or self._successor[0] != successor:
+            self._successor = (successor, head.number)
+        if self.stake.slot and self.stake.slot.has_begun:
+            return False
+        finality = self._sender.policy.confirmations
+        confirmed = await self._contract.endpoints.confirmed_block(head, finality)
+        return not is_confirmed(self._successor[1], confirmed)
 
     async def _start_afresh(self, base: LiveRound, head: Block, ending: Ending) -> None:
         opening = await next_batch(self._rebuilder, base, head)
@@ -167,10 +208,10 @@ class Publisher:
             await self.losses.note(f"batch {batch.basis.batch} at {head.number}", head.timestamp)
             self._paid = False
 
-    def _intents(self) -> dict[str, Intent]:
+    def _cancellations(self) -> dict[str, Intent]:
         purposes = (each.call.purpose for each in self._sender.snapshot().unsettled)
         posting = (each for each in purposes if each.startswith(("chunk", "update")))
-        return dict.fromkeys(posting, Intent(cancel=True)) if self._displaced else {}
+        return dict.fromkeys(posting, Intent(cancel=True))
 
     def _pause(self, obstacle: str) -> bool:
         if obstacle != self._builder.obstacle:

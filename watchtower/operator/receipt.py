@@ -8,6 +8,8 @@ from watchtower.operator.messages import Basis, ListedKey
 
 
 class Receipt(Document):
+    """A contribution's key, and the batch and the operator that it went to."""
+
     FORMAT = "lite-pot-receipt"
     WHAT = "the receipt"
     MAX_BYTES = 2**20

@@ -19,9 +19,11 @@ from watchtower.operator.messages import (
     Waiting,
     message_limit_bytes,
 )
+from watchtower.operator.state import DISK_HANGS
 from watchtower.protocol.aggregation import Invalid, Replayed
 from watchtower.protocol.string import Shape, String
 from watchtower.support.redact import foreign
+from watchtower.support.threads import Hung
 
 log = structlog.get_logger(__name__)
 
@@ -33,6 +35,8 @@ _MOST_CLIENTS: Final = 10_000
 
 
 class _Refused(WatchtowerError):
+    """A request is refused, with this HTTP status and this word for why."""
+
     def __init__(self, status: int, error: str, message: str) -> None:
         super().__init__(message)
         self.status = status
@@ -89,6 +93,8 @@ def _ticket(request: web.Request) -> str:
 
 
 class _Routes:
+    """The handlers of the routes under `/v1/`."""
+
     def __init__(self, builder: BatchBuilder, shape: Shape, behind_proxy: bool) -> None:
         self.limit_bytes = message_limit_bytes(shape)
         self._curve = shape.curve
@@ -146,7 +152,11 @@ class _Routes:
         return web.json_response({"accepted": True})
 
     async def batch(self, request: web.Request) -> web.Response:
-        if (report := await self._builder.report(request.match_info["batch"])) is None:
+        try:
+            report = await self._builder.report(request.match_info["batch"])
+        except Hung:
+            raise _Refused(503, "unavailable", DISK_HANGS) from None
+        if report is None:
             raise _Refused(404, "unknown_batch", "this operator has no such batch")
         return _reply(report)
 

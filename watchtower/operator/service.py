@@ -2,21 +2,26 @@
 
 import contextlib
 from collections.abc import AsyncIterator
+from dataclasses import replace
 from pathlib import Path
 
 import structlog
 
+from watchtower.chain.ceremony.history import History
 from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.records import default_finality
 from watchtower.chain.sending.budget import Policy
 from watchtower.chain.sending.sender import Sender
 from watchtower.chain.sending.signers import Signer
 from watchtower.errors import InputError
 from watchtower.operator.batch_builder import BatchBuilder, Rules
+from watchtower.operator.endpoints import PromptEndpoints
 from watchtower.operator.losses import LossLimit
 from watchtower.operator.monitor import Monitor
 from watchtower.operator.publisher import Publisher
 from watchtower.operator.server import make_application
 from watchtower.operator.state import open_folder
+from watchtower.support.delays import reporting_delays
 from watchtower.support.serving import serving
 from watchtower.support.waiting import beside
 
@@ -34,7 +39,11 @@ async def operating(
 ) -> AsyncIterator[str]:
     """Run an operator for as long as the block does, and give its URL."""
     contract = rebuilder.contract
-    with open_folder(state) as folder:
+    contract = replace(contract, endpoints=PromptEndpoints(contract.endpoints.everyone))
+    rebuilder = replace(rebuilder, history=History(contract))
+    finality = rules.confirmations or default_finality(contract.endpoints.chain_id)
+    policy = replace(policy, confirmations=finality)
+    with open_folder(state) as folder, reporting_delays(lambda what: log.info("waiting", on=what)):
         builder = BatchBuilder(rebuilder.backend, folder, rules)
         if builder.batch and builder.batch.basis.domain != contract.domain:
             raise InputError(f"the state folder {state} belongs to another ceremony or chain")
@@ -44,7 +53,7 @@ async def operating(
             builder, rebuilder, sender, rules, LossLimit(folder, rules.daily_losses)
         )
         application = make_application(builder, contract.shape, rules.behind_proxy)
-        application.add_routes(Monitor(builder, publisher).routes)
+        application.add_routes(Monitor(builder, publisher, folder).routes)
         async with serving(application, listen) as url:
             log.info("started", url=url, ceremony=contract.address, account=signer.address)
             async with beside(publisher.run()):

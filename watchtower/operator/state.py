@@ -1,6 +1,5 @@
 """The operator's folder. Each file is replaced whole, so a crash loses nothing accepted."""
 
-import asyncio
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,9 +12,13 @@ from watchtower.formats.document import Document, Natural
 from watchtower.operator.messages import Basis, BatchReport, ListedKey, Powers, Turn
 from watchtower.support.codec import Codec
 from watchtower.support.files import exclusive
+from watchtower.support.threads import Hung, WatchedWorker
 
 Ending = Literal["published", "lost"]
 
+DISK_HANGS: Final = "the state's disk does not answer"
+
+_DISK_PATIENCE_SECONDS: Final = 10
 _SUBMISSIONS: Final = Codec(Submission)
 
 
@@ -51,11 +54,15 @@ class Losses(Document):
 
 
 class _Closed(Document, BatchReport):
+    """The key list of a batch that was published or lost."""
+
     FORMAT = "lite-pot-operator-closed-batch"
     WHAT = "the operator's key list"
 
 
 class _Transaction(Document):
+    """One of the sender's submissions."""
+
     FORMAT = "lite-pot-operator-transaction"
     WHAT = "the operator's transaction"
 
@@ -63,32 +70,37 @@ class _Transaction(Document):
 
 
 class Folder:
-    """Also the sender's journal."""
+    """The operator's state on disk, which is also the sender's journal."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._disk = WatchedWorker(_DISK_PATIENCE_SECONDS)
+
+    @property
+    def hangs(self) -> bool:
+        return self._disk.hung
 
     def load_batch(self) -> Batch | None:
         path = self.path / "batch.json"
         return Batch.read(path) if path.exists() else None
 
     async def save_batch(self, batch: Batch) -> None:
-        await asyncio.to_thread(batch.write, self.path / "batch.json")
+        await self._write(batch, self.path / "batch.json")
 
     async def close_batch(self, batch: Batch, state: Ending) -> None:
         closed = _Closed(state=state, keys=batch.keys)
-        await asyncio.to_thread(closed.write, self._closed_path(batch.basis.batch))
+        await self._write(closed, self._closed_path(batch.basis.batch))
 
     async def report(self, batch_id: str) -> BatchReport | None:
         path = self._closed_path(batch_id)
-        return await asyncio.to_thread(_Closed.read, path) if path.exists() else None
+        return await self._disk.run(lambda: _Closed.read(path) if path.exists() else None)
 
     def load_losses(self) -> Losses:
         path = self.path / "losses.json"
         return Losses.read(path) if path.exists() else Losses(times={})
 
     async def save_losses(self, losses: Losses) -> None:
-        await asyncio.to_thread(losses.write, self.path / "losses.json")
+        await self._write(losses, self.path / "losses.json")
 
     def load_submissions(self) -> list[Submission]:
         paths = (self.path / "transactions").glob("*.json")
@@ -96,10 +108,16 @@ class Folder:
 
     async def save(self, submission: Submission) -> None:
         document = _Transaction(submission=_SUBMISSIONS.dump(submission))
-        await asyncio.to_thread(document.write, self._submission_path(submission))
+        await self._disk.run_to_end(document.write, self._submission_path(submission))
 
     async def forget(self, submission: Submission) -> None:
-        self._submission_path(submission).unlink(missing_ok=True)
+        await self._disk.run_to_end(self._submission_path(submission).unlink, missing_ok=True)
+
+    async def _write(self, document: Document, path: Path) -> None:
+        try:
+            await self._disk.run(document.write, path)
+        except Hung:
+            raise InputError(DISK_HANGS) from None
 
     def _closed_path(self, batch_id: str) -> Path:
         return self.path / "batches" / f"{batch_id}.json"

@@ -17,6 +17,8 @@ EXPIRY_SECONDS: Final = 60
 
 
 class Turns:
+    """The tickets that wait for a turn, and the one that has it."""
+
     def __init__(self, turn_seconds: float, clock: Callable[[], float] = time.monotonic) -> None:
         self._turn_seconds = turn_seconds
         self._clock = clock

@@ -17,8 +17,14 @@ from watchtower.support.waiting import backoff_seconds
 _OLD_SECONDS: Final = 45
 """Ethereum seldom misses three slots in a row."""
 _REPEATS: Final = 11
-_READS_OF_STATE: Final = ("eth_call", "eth_getCode", "eth_getLogs")
-_READS_OF_A_BLOCK: Final = ("eth_getBlockByNumber", "eth_getTransactionByBlockHashAndIndex")
+"""These take about three seconds."""
+_FEWER_REPEATS: Final = {
+    # A null may also mean that another endpoint's log was false, which should cost little time.
+    "eth_getTransactionByBlockHashAndIndex": 4,
+    # Whoever waits for a transaction asks again anyway.
+    "eth_getTransactionReceipt": 0,
+    "eth_sendRawTransaction": 0,
+}
 
 
 class LoadBalancedNode(Node):
@@ -29,16 +35,13 @@ class LoadBalancedNode(Node):
     """
 
     async def request(self, method: str, params: Any, urgent: bool = False) -> Any:
-        names_a_block = method in _READS_OF_STATE or (
-            method in _READS_OF_A_BLOCK and params[0].startswith("0x")
-        )
-        for failures in range(1, _REPEATS + 1) if names_a_block else ():
+        for failures in range(0 if "finalized" in params else _FEWER_REPEATS.get(method, _REPEATS)):
             try:
                 if (answer := await super().request(method, params, urgent)) is not None:
                     return answer
             except NodeBehind:
                 pass
-            await asyncio.sleep(backoff_seconds(failures, first=0.02, longest=0.5))
+            await asyncio.sleep(backoff_seconds(failures + 1, first=0.02, longest=0.5))
         return await super().request(method, params, urgent)
 
 
@@ -87,14 +90,10 @@ class CurrentEndpoints(Endpoints):
             raise NodeBehind(f"no endpoint that answers has block {self._last_number}: {causes}")
         if not heads:
             raise answers.failure()
-        self.nodes = self._voters(heads)
+        self.nodes = tuple(node for node in self.everyone.nodes if node not in self.behind)
         head = await self._newest_of_majority(Answers(heads, answers.errors))
         self._last_number = head.number
         return head
-
-    def _voters(self, heads: Mapping[Node, Block]) -> tuple[Node, ...]:
-        """Who has a say until the next head, given those that have just shown a current one."""
-        return tuple(node for node in self.everyone.nodes if node not in self.behind)
 
     def _wait_for_rest_seconds(self, answered: int, needed: int) -> float | None:
         return GRACE_SECONDS if answered >= needed else None

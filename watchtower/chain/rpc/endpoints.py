@@ -111,11 +111,13 @@ class Endpoints(Failover[Node]):
         if len(self.nodes) == 1 and self.needed == 1:
             return await self.ask(question)
 
-        def decided(answers: Answers[_T]) -> bool:
-            return any(votes >= self.needed for _, votes in answers.commonest())
+        def decided(answers: Answers[_T], needed: int) -> bool:
+            return any(votes >= needed for _, votes in answers.commonest())
 
-        answers = await self.ask_all(lambda node: self.ask(question, only=node), decided)
-        if decided(answers):
+        answers = await self.ask_all(
+            lambda node: self.ask(question, only=node), lambda so_far: decided(so_far, self.needed)
+        )
+        if decided(answers, self._votes_needed(answers)):
             return answers.commonest()[0][0]
         raise self._no_majority(answers)
 
@@ -140,18 +142,22 @@ class Endpoints(Failover[Node]):
             return await node.final_number(min(own, head, key=lambda at: at.number), finality)
 
         answers = await self.ask_majority(lambda node: self.ask(final_number, only=node))
-        if len(answers.values) < self.needed:
+        if len(answers.values) < (needed := self._votes_needed(answers)):
             raise self._no_majority(answers)
-        number = min(head.number, sorted(answers.values.values())[-self.needed])
+        number = min(head.number, sorted(answers.values.values())[-needed])
         return await self.agreed(lambda node: node.block(number)) if number >= 0 else None
 
     async def _newest_of_majority(self, answers: Answers[Block]) -> Block:
-        if len(answers.values) < (needed := self.needed):
+        if len(answers.values) < (needed := self._votes_needed(answers)):
             raise self._no_majority(answers)
         block = sorted(answers.values.values(), key=lambda each: each.number)[-needed]
         if list(answers.values.values()).count(block) >= needed:
             return block
         return await self.agreed(lambda node: node.block(block.number))
+
+    def _votes_needed(self, _answers: Answers[_T]) -> int:
+        """How many of the answers must agree, once no more are waited for."""
+        return self.needed
 
     async def _ask_all(
         self, question: Question[_T], patience: Callable[[Answers[_T]], float | None]

@@ -10,10 +10,11 @@ from eth_typing import ChecksumAddress
 from watchtower.chain.ceremony import abi
 from watchtower.chain.ceremony.contract import READS_AT_ONCE, Bond, Contract
 from watchtower.chain.ceremony.terms import Terms
-from watchtower.chain.records import Block, Receipt
+from watchtower.chain.records import Block
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import format_ether
-from watchtower.chain.sending.posting import transact
+from watchtower.chain.sending.nonces import Submission
+from watchtower.chain.sending.posting import land
 from watchtower.chain.sending.sender import Sender
 from watchtower.support.waiting import map_concurrently
 
@@ -81,18 +82,28 @@ class Holdings:
         return Held(bond_id, number, due_at is None or due_at <= at.timestamp, due_at)
 
 
-async def withdraw(sender: Sender, contract: Contract, bonds: Sequence[Held]) -> list[Receipt]:
+async def withdraw(sender: Sender, contract: Contract, bonds: Sequence[Held]) -> list[Submission]:
+    async def are_paid() -> bool:
+        head = await contract.endpoints.head()
+        return not any([(await contract.bond(each.id, head)).held for each in bonds])
+
     address = contract.address
     calls = [
         Call(address, abi.encode_call("withdrawBond", each.id), f"withdraw {address} {each.id}")
         for each in bonds
     ]
-    return await transact(sender, calls)
+    return await land(sender, calls, took_effect=are_paid)
 
 
 async def reserve_slot(sender: Sender, contract: Contract, terms: Terms) -> None:
+    async def is_booked() -> bool:
+        head = await contract.endpoints.head()
+        slot = await contract.slot(sender.address, head)
+        return slot is not None and head.timestamp < slot.start + terms.slot_seconds
+
     data, purpose = abi.encode_call("reserveSlot"), f"reserve {contract.address}"
-    await transact(sender, [Call(contract.address, data, purpose, value_wei=terms.bond_wei)])
+    call = Call(contract.address, data, purpose, value_wei=terms.bond_wei)
+    await land(sender, [call], took_effect=is_booked)
 
 
 def describe_lock(terms: Terms, posted_at: int) -> str:

@@ -19,6 +19,7 @@ from watchtower.cli.flags import (
     Wallet,
     amount,
     file,
+    finality,
     number,
     switch,
     url,
@@ -61,8 +62,7 @@ def operator(
     ] = 300,
     turn_seconds: Annotated[float, amount("The length of a turn.")] = 120,
     confirmations: Annotated[
-        int | None,
-        number("Blocks before a batch is closed.", min=1, show_default="12; on a dev chain 1"),
+        str | None, finality("How deep a round must be, before the batch that it ends is closed.")
     ] = None,
     daily_losses: Annotated[
         int, number("Pause once this many paid rounds or slots are lost in a day.", min=1)
@@ -73,13 +73,14 @@ def operator(
 ) -> None:
     """Collect contributions, and publish them in batches, until stopped."""
     from watchtower.cli import services
+    from watchtower.cli.judging import parse_finality
     from watchtower.operator.batch_builder import Rules
 
     rules = Rules(
         batch_size,
         batch_wait_seconds,
         turn_seconds,
-        confirmations=confirmations,
+        confirmations=parse_finality(confirmations),
         daily_losses=daily_losses,
         behind_proxy=behind_proxy,
     )
