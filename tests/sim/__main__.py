@@ -56,7 +56,8 @@ def main():
     if arguments.json:
         for outcome in runner.run_all(arguments.json, arguments.processes):
             broken = {f"{each.guarantee}, {each.rule}": each.cause for each in outcome.violations}
-            print(json.dumps({"seed": outcome.seed, "digest": outcome.digest, "broken": broken}))
+            facts = {name: getattr(outcome, name) for name in ("seed", "digest", "cpu_seconds")}
+            print(json.dumps(facts | {"broken": broken}), flush=True)
         return True
     seeds = range(arguments.first, arguments.first + arguments.seeds)
     return runner.survey(seeds, arguments.processes, arguments.show)

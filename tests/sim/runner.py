@@ -90,8 +90,10 @@ def survey(seeds, processes, most_shown):
             reached.update(outcome.reached)
             cpu_seconds += outcome.cpu_seconds
             for each in outcome.violations:
-                if (each.guarantee, each.rule) not in failures and len(failures) < most_shown:
-                    _print_failure(outcome, each)
+                if (each.guarantee, each.rule) not in failures:
+                    print(f"Seed {outcome.seed} breaks {each.guarantee}: {each.rule}.", flush=True)
+                    if len(failures) < most_shown:
+                        _print_failure(outcome, each)
                 failures[each.guarantee, each.rule].append((outcome.seed, each.cause))
             if count % 500 == 0:
                 print(f"{count:,} seeds, {len(failures)} rules broken", flush=True)
@@ -108,7 +110,6 @@ def survey(seeds, processes, most_shown):
 
 def _print_failure(outcome, violation):
     events = outcome.trace[: violation.trace_length][-_LAST_EVENTS:]
-    print(f"Seed {outcome.seed} breaks {violation.guarantee}: {violation.rule}.")
     print(
         _indented(str(World(outcome.seed))), "Its last events:", *events, "", sep="\n", flush=True
     )

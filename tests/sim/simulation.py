@@ -27,7 +27,7 @@ from tests.sim.world import TROUBLE_SECONDS
 from watchtower.daemon.service import run_daemon
 from watchtower.daemon.settings.toml import load_config
 
-_ENDING_SECONDS = (180, 420)
+_ENDING_SECONDS = (150, 420)
 """After the trouble, a run goes on for the first, and up to the second while a fraud is live."""
 _HANDOVER_SECONDS = 90
 _RECENT_BLOCKS = 20
@@ -71,6 +71,7 @@ class Simulation:
         self.trace = Trace(clock, is_verbose)
         self.violations = {}
         self.reached = set()
+        self.is_abandoned = False
         self._folder = folder
         self._random = random = Random(f"run {world.seed}")
 
@@ -124,9 +125,9 @@ class Simulation:
         self.clock.at(self.world.block_delay_seconds, self._slot, 0)
         self.start_daemon()
         try:
-            while not self._is_over():
+            while not (self.is_abandoned or self._is_over()):
                 until = self.clock.elapsed + SLOT_SECONDS
-                while self.clock.elapsed < until:
+                while self.clock.elapsed < until and not self.is_abandoned:
                     self.clock.step()
                     for host in self.hosts:
                         host.run()

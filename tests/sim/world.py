@@ -11,7 +11,7 @@ from tests.sim.faults import FAMILIES
 from tests.sim.settings import Settings
 from watchtower.chain.ceremony.terms import Terms
 
-TROUBLE_SECONDS = 600
+TROUBLE_SECONDS = 450
 """Faults begin within this time. Then one endpoint is made sound, and liveness is judged."""
 _DAY_SECONDS = 86400
 

@@ -15,7 +15,12 @@ _FORGER = "0x" + "f0" * 20
 class Lie(NodeFault):
     """A lie of one endpoint. One never lies, so that it can always be made sound."""
 
-    pages = BLINDNESS | {"endpoint_disagrees", "fraud_detected", "fraud_past_proof"}
+    pages = BLINDNESS | {
+        "endpoint_disagrees",
+        "fraud_detected",
+        "fraud_past_proof",
+        "fraud_summary",
+    }
     lies_about = "rounds"
     most_in_a_run = 1
     durations_seconds = (90, 400, math.inf, math.inf, math.inf)

@@ -1,10 +1,9 @@
 """The disk under the daemon's database, which is real SQLite on a real file."""
 
 import contextlib
+import functools
 import re
 import sqlite3
-
-from tests.sim.machine.loop import Thread
 
 _WRITE = re.compile(
     r"\b(INSERT|REPLACE|UPDATE|DELETE|CREATE|DROP|ALTER|IMMEDIATE)\b", re.IGNORECASE
@@ -28,6 +27,10 @@ class Disk:
         """Whether it has ever refused a write, or kept one waiting."""
         self.is_failing = False
         """The same, since it last worked."""
+        self.hung_at_start = False
+        """Whether the running process may have had to start without what the file holds."""
+        self._statements = 0
+        self._users = set()
         self._connections = []
         self._strings = frozenset()
 
@@ -41,9 +44,23 @@ class Disk:
         self._connections.append(connection)
         return connection
 
+    def watch(self, job):
+        """Do a thread's job, and learn whether such jobs use the disk."""
+        before = self._statements
+        try:
+            return job()
+        finally:
+            if self._statements > before:
+                self._users.add(_name_of(job))
+
+    def holds_up(self, job):
+        """A job cannot be paused half way, so one of a kind that uses the disk hangs up front."""
+        if is_held := self.hangs and _name_of(job) in self._users:
+            self.note_failure()
+        return is_held
+
     def before(self, statement):
-        if Thread.running:
-            Thread.running.disk = self
+        self._statements += 1
         if self.error_code and _WRITE.search(statement):
             self.note_failure()
             error = sqlite3.OperationalError(_WORDS[self.error_code])
@@ -81,6 +98,13 @@ class Disk:
         ):
             return connection.execute(query).fetchall()
         return []
+
+
+def _name_of(job):
+    """`asyncio.to_thread` wraps a function in the method `run` of a context."""
+    while isinstance(job, functools.partial):
+        job = job.args[0] if getattr(job.func, "__qualname__", "") == "Context.run" else job.func
+    return job.__qualname__
 
 
 class _Connection(sqlite3.Connection):

@@ -15,7 +15,7 @@ from tests.sim.machine.network import Session
 
 _RESTART_SECONDS = 5
 _NO_HEADERS = CIMultiDictProxy(CIMultiDict())
-_NO_CONNECTION = SimpleNamespace(ssl_context=None, peername=None, sockname=None)
+_NO_CONNECTION = (None, SimpleNamespace(ssl_context=None, peername=None, sockname=None), None, None)
 
 
 class Process:
@@ -98,25 +98,39 @@ class Host:
                 self._clock.after(_RESTART_SECONDS, self._launch)
 
     def get(self, path):
-        """A route's status and its body, which is parsed if it is JSON."""
-        loop = self.process.loop
+        """The status and body of a route that answers at once. JSON is parsed."""
+        answers = []
+        self.ask(path, lambda *answer: answers.append(answer))
+        [answer] = answers
+        return answer
+
+    def ask(self, path, on_answer):
+        """The same for a route that may wait. If the process dies first, no answer comes."""
+        loop, application = self.process.loop, self.process.application
         message = RawRequestMessage(
             "GET", path, HttpVersion11, _NO_HEADERS, (), False, None, False, False, URL(path)
         )
-        request = web.Request(message, None, _NO_CONNECTION, None, None, loop)
-        task = loop.create_task(self.process.application._handle(request))
+
+        async def answer():
+            try:
+                return await application._handle(web.Request(message, *_NO_CONNECTION, loop))
+            except web.HTTPException as refusal:
+                return refusal
+
+        def hand_over(task):
+            if not task.cancelled():
+                response = task.result()
+                is_json = response.content_type == "application/json"
+                on_answer(response.status, json.loads(response.body) if is_json else response.text)
+
+        loop.create_task(answer()).add_done_callback(hand_over)
         loop.run_ready()
-        try:
-            response = task.result()
-        except web.HTTPException as refusal:
-            response = refusal
-        is_json = response.content_type == "application/json"
-        return response.status, json.loads(response.body) if is_json else response.text
 
     def _launch(self):
         if self.process or not self.is_on:
             return
         self.starts += 1
+        self.disk.hung_at_start = self.disk.hangs
         self.process = Process(VirtualLoop(self._clock, self))
         self.process.task = self.process.loop.create_task(self._main())
 

@@ -1,6 +1,7 @@
 """An event loop and threads that run on the virtual clock."""
 
 import asyncio
+import contextvars
 import itertools
 import sys
 from collections import deque
@@ -11,13 +12,26 @@ from tests.sim.machine.clock import ring
 
 _TIMER_LATENESS_SECONDS = 1e-6
 """Real timers are a little late. Exact ones, with rounding, could wait again for ever."""
-_MOST_CALLBACKS = 2_000_000
+_MOST_CALLBACKS = 1_000_000
 _MOST_CANCELLATIONS = 100
 _UPTIME_SECONDS = 5000
 
 
 class Spinning(Exception):
     """The daemon has run far more callbacks than any run needs."""
+
+
+class _Handle:
+    """A callback that is due. asyncio's own handles cost a tenth of a run."""
+
+    __slots__ = ("arguments", "callback", "context")
+
+    def __init__(self, callback, arguments, context):
+        self.callback, self.arguments = callback, arguments
+        self.context = contextvars.copy_context() if context is None else context
+
+    def cancel(self):
+        self.callback = self.arguments = None
 
 
 class _Task(asyncio.Task):
@@ -58,11 +72,14 @@ class VirtualLoop(asyncio.BaseEventLoop):
         ready = self._ready
         while ready:
             handle = ready.popleft()
-            if not handle._cancelled:
+            if handle.callback:
                 self._callbacks += 1
                 if self._callbacks == _MOST_CALLBACKS:
                     raise Spinning
-                handle._run()
+                try:
+                    handle.context.run(handle.callback, *handle.arguments)
+                except Exception as error:  # noqa: BLE001 - a referee gets it
+                    self.failures.append(error)
 
     def destroy(self):
         """End every task. Cancelling again and again breaks off whatever a clean-up waits for."""
@@ -83,17 +100,19 @@ class VirtualLoop(asyncio.BaseEventLoop):
         return asyncio._get_running_loop() is self
 
     def call_soon(self, callback, *args, context=None):
-        handle = asyncio.Handle(callback, args, self, context)
+        handle = _Handle(callback, args, context)
         self._ready.append(handle)
         return handle
 
     call_soon_threadsafe = call_soon
 
-    def call_at(self, when, callback, *args, context=None):
-        timer = asyncio.TimerHandle(when, callback, args, self, context)
-        seconds = max(0, when - self.time()) + _TIMER_LATENESS_SECONDS
-        self._clock.after(seconds, ring, self._ready, timer)
+    def call_later(self, delay, callback, *args, context=None):
+        timer = _Handle(callback, args, context)
+        self._clock.after(max(0, delay) + _TIMER_LATENESS_SECONDS, ring, self._ready, timer)
         return timer
+
+    def call_at(self, when, callback, *args, context=None):
+        return self.call_later(when - self.time(), callback, *args, context=context)
 
     def create_task(self, coro, **options):
         task = _Task(coro, next(self._serials), loop=self, **options)
@@ -105,7 +124,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
         return self.new_thread().submit(partial(func, *args))
 
     def new_thread(self):
-        return Thread(self, self._clock, self._host.job_seconds)
+        return Thread(self, self._clock, self._host)
 
     def add_signal_handler(self, sig, callback, *args):
         self.signal_handlers[sig] = partial(callback, *args)
@@ -114,48 +133,38 @@ class VirtualLoop(asyncio.BaseEventLoop):
         return self.signal_handlers.pop(sig, None) is not None
 
     def call_exception_handler(self, context):
-        if "handle" in context:
-            self.failures.append(context["exception"])
+        """These come from the garbage collector, at no fixed moment."""
 
 
 class Thread:
     """Runs jobs in order. Each is done in one piece, after a delay that the seed picks."""
 
-    running = None
-    """The thread whose job is being done."""
-
-    def __init__(self, loop, clock, job_seconds):
-        self.disk = None
-        """The disk that its jobs have used. While that hangs, so do they."""
+    def __init__(self, loop, clock, host):
         self._loop = loop
         self._clock = clock
-        self._job_seconds = job_seconds
+        self._host = host
         self._jobs = deque()
 
     def submit(self, job):
         future = self._loop.create_future()
         self._jobs.append((future, job))
         if len(self._jobs) == 1:
-            self._clock.after(self._job_seconds(), self._work)
+            self._clock.after(self._host.job_seconds(), self._work)
         return future
 
     def _work(self):
         if self._loop.is_closed():
             return
-        if self.disk and self.disk.hangs:
-            self.disk.note_failure()
+        if self._host.disk.holds_up(self._jobs[0][1]):
             self._clock.after(1, self._work)
             return
         future, job = self._jobs.popleft()
         if self._jobs:
-            self._clock.after(self._job_seconds(), self._work)
+            self._clock.after(self._host.job_seconds(), self._work)
         if future.cancelled():
             return
         self._loop.enter()
-        Thread.running = self
         try:
-            future.set_result(job())
+            future.set_result(self._host.disk.watch(job))
         except Exception as error:  # noqa: BLE001 - whoever waits for the job gets it
             future.set_exception(error)
-        finally:
-            Thread.running = None

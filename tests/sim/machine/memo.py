@@ -5,6 +5,7 @@ import functools
 import hashlib
 import os
 import pickle
+import sys
 from pathlib import Path
 
 import eth_abi.abi
@@ -22,6 +23,9 @@ signers = {}
 def install():
     for function in (check.check_well_form, fraud.prove_fraud):
         replace_everywhere(function, functools.cache(function))
+    # An older release, which the simulator can also run, has no such search.
+    if search := sys.modules.get("watchtower.origin.search"):
+        replace_everywhere(search.identify, functools.cache(search.identify))
     eth_abi.abi.encode = _by_repr(eth_abi.abi.encode)
 
     # Loading the setup takes seconds, so these outlast the process.

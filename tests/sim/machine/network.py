@@ -139,6 +139,8 @@ class _Exchange:
 class _WebSocket:
     """The client's end of a websocket. Anything but a JSON-RPC reply closes it."""
 
+    close_code = None
+
     def __init__(self, session, url):
         self.closed = False
         self._session = session
@@ -149,6 +151,9 @@ class _WebSocket:
         if self.closed:
             raise ConnectionResetError
         self._session.send(self._url, message | {"socket": self}, self.deliver)
+
+    async def send_str(self, frame):
+        await self.send_json(json.loads(frame))
 
     def deliver(self, reply):
         if isinstance(reply, Exception) or reply.status != 200:

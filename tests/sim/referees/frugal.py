@@ -7,6 +7,7 @@ REQUESTS_A_BLOCK = 30_000 / 7_200
 _SETTLING_BLOCKS = 16
 """After anything has happened, rounds and proofs are still being confirmed."""
 _COUNTED_BLOCKS = 20
+_STORM_REQUESTS, _STORM_SECONDS = 400, 2
 _ODD_REQUESTS = 3
 """What is asked only now and then may fall within the blocks that are counted."""
 
@@ -18,6 +19,7 @@ class Frugal(Referee):
         super().__init__(sim)
         self._idle_blocks = 0
         self._before = {}
+        self._watch_for_a_storm(0)
 
     def on_block(self, block):
         self._idle_blocks = self._idle_blocks + 1 if self._is_idle(block) else 0
@@ -28,6 +30,16 @@ class Frugal(Referee):
             self.sim.reached.add("an idle stretch is counted")
             for node in nodes:
                 self._check(node.name, node.requests - self._before[node])
+
+    def _watch_for_a_storm(self, before):
+        """A loop that asks again at once would keep the run going for minutes, so this ends it."""
+        requests = sum(node.requests.total() for node in self.sim.nodes)
+        rounds = sum(len(each.rounds) for each in self.chain.head.contracts.values())
+        if requests - before > (_STORM_REQUESTS + 5 * rounds) * len(self.sim.nodes):
+            cause = f"{requests - before:,} in {_STORM_SECONDS} s, with {rounds:,} rounds"
+            self.fail("requests come in a storm", cause)
+            self.sim.is_abandoned = True
+        self.sim.clock.after(_STORM_SECONDS, self._watch_for_a_storm, requests)
 
     def _is_idle(self, block):
         return (

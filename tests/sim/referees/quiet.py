@@ -11,7 +11,7 @@ _PAGES_FOR_AN_INCIDENT = 6
 """Five, and a summary."""
 _PAGES_FOR_UNCHECKED_ROUNDS = 11
 _ABOUT_MONEY = ("balance_low", "daily_cap_low")
-_ABOUT_FRAUDS = ("fraud_detected", "fraud_past_proof")
+_ABOUT_FRAUDS = ("fraud_detected", "fraud_past_proof", "fraud_summary")
 
 
 class Quiet(Referee):

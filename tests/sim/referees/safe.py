@@ -1,7 +1,12 @@
 """A round that is called safe cannot be voided without a reorg deeper than `confirmations`."""
 
+from functools import partial
+
 from tests.sim.chain.wire import unhex
 from tests.sim.referees.base import Referee
+
+_LOOKS_BETWEEN_QUESTIONS = 6
+"""While neither the status nor the contract shows any change."""
 
 
 class Safe(Referee):
@@ -11,6 +16,7 @@ class Safe(Referee):
         super().__init__(sim)
         self._borne_out = set()
         self._looks = 0
+        self._gists = {}
 
     def on_look(self, status):
         if not status or self.facts.liars_could_reassure:
@@ -18,16 +24,16 @@ class Safe(Referee):
         self._looks += 1
         ceremonies = {each.name: each for each in self.sim.world.ceremonies}
         for shown in status["ceremonies"]:
-            if shown["safe_round"]:
-                ceremony = ceremonies[shown["name"]]
-                self._check(ceremony, settled=False)
-                if ceremony.terms and self._looks % 2:
-                    self._check(ceremony, settled=True)
+            ceremony, number = ceremonies[shown["name"]], shown["safe_round"]
+            gist = number, shown["settled_round"], self.facts.contract(ceremony)
+            has_news, self._gists[ceremony.name] = self._gists.get(ceremony.name) != gist, gist
+            if number and (has_news or self._looks % _LOOKS_BETWEEN_QUESTIONS == 0):
+                for settled in (False, True) if ceremony.terms else (False,):
+                    path = f"/api/v1/ceremonies/{ceremony.name}/safe{'?settled=true' * settled}"
+                    self.host.ask(path, partial(self._check, ceremony, settled, path))
 
-    def _check(self, ceremony, settled):
-        path = f"/api/v1/ceremonies/{ceremony.name}/safe{'?settled=true' * settled}"
-        code, answer = self.host.get(path)
-        if code != 200:
+    def _check(self, ceremony, settled, path, code, answer):
+        if code != 200 or self.facts.liars_could_reassure:
             return
         claim = ceremony.address, answer["round"], unhex(answer["commitment"]), settled
         if claim in self._borne_out:

@@ -120,7 +120,7 @@ class Tells(Referee):
         is_all_well = not any(fault.pages for fault in faults) and not any(n.lies for n in nodes)
         cures = {
             "chain_unreachable": any(not node.faults for node in nodes),
-            "state_unwritable": self.host.disk.works,
+            "state_unwritable": self.host.disk.works and not self.host.disk.hung_at_start,
             "beacon_unreachable": not any(beacon.faults for beacon in self.sim.beacons),
             **dict.fromkeys(("chain_stalled", "head_stale", "endpoint_disagrees"), is_all_well),
         }

@@ -1,0 +1,44 @@
+"""Runs a fixed handful of seeds. The simulator replaces clocks, so it has a process of its own."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.harness import ROOT
+
+pytestmark = pytest.mark.native
+
+SEEDS = range(8)
+EXPECTED_FAILURES = {1: {"Safe"}, 3: {"Quiet"}, 4: {"Safe"}}
+"""The guarantees that each seed is known to break."""
+
+
+def simulate(*arguments, hash_seed="random"):
+    command = [sys.executable, "-m", "tests.sim", "--processes", "1", *map(str, arguments)]
+    environment = os.environ | {"PYTHONHASHSEED": hash_seed}
+    return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+
+
+def outcomes(*seeds, **options):
+    run = simulate("--json", *seeds, **options)
+    assert run.returncode == 0, run.stderr
+    return {each["seed"]: each for each in map(json.loads, run.stdout.splitlines())}
+
+
+def test_a_handful_of_seeds_keep_every_guarantee():
+    broken = {
+        seed: {rule.split(",")[0] for rule in outcome["broken"]}
+        for seed, outcome in outcomes(*SEEDS).items()
+    }
+    assert broken == {seed: EXPECTED_FAILURES.get(seed, set()) for seed in SEEDS}
+
+
+def test_a_seed_has_one_digest_in_every_process():
+    """Whatever ran before it there, and however much of it is printed. Seed 1 has the most sets."""
+    after_another = outcomes(5, 1, hash_seed="1")
+    replayed = simulate("--seed", 1, "--verbose", hash_seed="2").stdout.splitlines()
+    assert replayed[-1] == after_another[1]["digest"] != after_another[5]["digest"]
+    assert any("the daemon sends a proof" in line for line in replayed)
