@@ -29,6 +29,7 @@ class Node(Server):
         super().__init__(name, latency_seconds, clock, random)
         self.chain = chain
         self.requests = Counter()
+        self.contract_reads = 0
         self.most_rounds_shown = Counter()
         """For each contract, the most that it had at any block where a call of it was answered."""
         self.last_head_served = None
@@ -194,6 +195,7 @@ class Node(Server):
         block, address = self._state(head, which), fields["to"].lower()
         output, _ = self._simulate(block, fields)
         if contract := block.contracts.get(address):
+            self.contract_reads += 1
             shown = self.most_rounds_shown
             shown[address] = max(shown[address], len(contract.rounds))
         return wire.to_hex(output)

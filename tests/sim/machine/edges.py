@@ -5,6 +5,7 @@ run before the product is imported, since that binds clocks as defaults of argum
 """
 
 import contextlib
+import fcntl
 import functools
 import importlib
 import logging
@@ -26,6 +27,8 @@ def install(log=None):
     _replace_clocks()
     _replace_randomness()
     _divert(sqlite3, "connect", lambda *args, **options: host.disk.connect(*args, **options))
+    # No kernel frees the locks of a virtual process that is killed, and a host runs only one.
+    _divert(fcntl, "flock", lambda *_: None)
     importlib.import_module("watchtower.daemon.service")
     from watchtower.support import logs, network, serving, worker
 

@@ -25,11 +25,12 @@ class Frugal(Referee):
         self._idle_blocks = self._idle_blocks + 1 if self._is_idle(block) else 0
         nodes = self.facts.possible_nodes()
         if self._idle_blocks == _SETTLING_BLOCKS:
-            self._before = {node: node.requests.copy() for node in nodes}
+            self._before = {node: (node.requests.copy(), node.contract_reads) for node in nodes}
         elif self._idle_blocks == _SETTLING_BLOCKS + _COUNTED_BLOCKS:
             self.sim.reached.add("an idle stretch is counted")
             for node in nodes:
-                self._check(node.name, node.requests - self._before[node])
+                requests, reads = self._before[node]
+                self._check(node.name, node.requests - requests, node.contract_reads - reads)
 
     def _watch_for_a_storm(self, before):
         """A loop that asks again at once would keep the run going for minutes, so this ends it."""
@@ -55,15 +56,15 @@ class Frugal(Referee):
             )
         )
 
-    def _check(self, name, requests):
+    def _check(self, name, requests, reads):
         [settings] = self.sim.settings
         ceremonies = len(settings.ceremonies)
 
         def exceeds(count, each_block):
             return count > each_block * _COUNTED_BLOCKS + _ODD_REQUESTS * ceremonies
 
-        if exceeds(requests["eth_call"], ceremonies):
-            cause = f"{requests['eth_call'] / _COUNTED_BLOCKS:g} calls a block to {name}"
+        if exceeds(reads, ceremonies):
+            cause = f"{reads / _COUNTED_BLOCKS:g} calls a block to {name}"
             self.fail("state is read more than once a block", cause)
         if not settings.poll_seconds and exceeds(
             requests.total(), REQUESTS_A_BLOCK + ceremonies - 1
