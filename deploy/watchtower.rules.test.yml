@@ -97,6 +97,21 @@ tests:
               summary: The watchtower at a has seen no new block for over five minutes.
               runbook_url: http://a/runbooks#watchtowerchainstalled
 
+  - name: WatchtowerFinalityStalled
+    interval: 1m
+    input_series:
+      - series: 'watchtower_open_conditions{job="watchtower",instance="a",kind="finality_stalled"}'
+        values: 0 0 1x9
+    alert_rule_test:
+      - {eval_time: 1m, alertname: WatchtowerFinalityStalled, exp_alerts: []}
+      - eval_time: 2m
+        alertname: WatchtowerFinalityStalled
+        exp_alerts:
+          - exp_labels: {job: watchtower, instance: a, kind: finality_stalled, severity: critical}
+            exp_annotations:
+              summary: The watchtower at a sees no block become final.
+              runbook_url: http://a/runbooks#watchtowerfinalitystalled
+
   - name: WatchtowerFraudDetected
     interval: 1m
     input_series:
@@ -106,6 +121,40 @@ tests:
       - {eval_time: 1m, alertname: WatchtowerFraudDetected, exp_alerts: []}
       - {eval_time: 20m, alertname: WatchtowerFraudDetected, exp_alerts: []}
       - eval_time: 2m
+        alertname: WatchtowerFraudDetected
+        exp_alerts:
+          - exp_labels: {job: watchtower, instance: a, ceremony: main, severity: critical}
+            exp_annotations:
+              summary: An ill-formed round was published in main.
+              runbook_url: http://a/runbooks#watchtowerfrauddetected
+
+  # A stack of frauds, one each minute, is one alert.
+  - name: WatchtowerFraudDetected
+    interval: 1m
+    input_series:
+      - series: 'watchtower_last_fraud_timestamp_seconds{job="watchtower",instance="a",ceremony="main"}'
+        values: 0 60+60x29 1800x20
+    alert_rule_test:
+      - {eval_time: 0m, alertname: WatchtowerFraudDetected, exp_alerts: []}
+      - {eval_time: 46m, alertname: WatchtowerFraudDetected, exp_alerts: []}
+      - eval_time: 30m
+        alertname: WatchtowerFraudDetected
+        exp_alerts:
+          - exp_labels: {job: watchtower, instance: a, ceremony: main, severity: critical}
+            exp_annotations:
+              summary: An ill-formed round was published in main.
+              runbook_url: http://a/runbooks#watchtowerfrauddetected
+
+  # The daemon's clock is 20 minutes slow.
+  - name: WatchtowerFraudDetected
+    interval: 1m
+    input_series:
+      - series: 'watchtower_last_fraud_timestamp_seconds{job="watchtower",instance="a",ceremony="main"}'
+        values: 0x29 600x30
+    alert_rule_test:
+      - {eval_time: 29m, alertname: WatchtowerFraudDetected, exp_alerts: []}
+      - {eval_time: 46m, alertname: WatchtowerFraudDetected, exp_alerts: []}
+      - eval_time: 30m
         alertname: WatchtowerFraudDetected
         exp_alerts:
           - exp_labels: {job: watchtower, instance: a, ceremony: main, severity: critical}
@@ -173,6 +222,25 @@ tests:
             exp_annotations:
               summary: An ill-formed round of main can no longer be disproved.
               runbook_url: http://a/runbooks#watchtowerfraudpastproof
+
+  # An item has no sample while the daemon is still finding out.
+  - name: WatchtowerInUseUnsafe
+    interval: 1m
+    input_series:
+      - series: 'watchtower_in_use_safe{job="watchtower",instance="a",ceremony="main",item="setup.ptau"}'
+        values: _ _ 1 0x9
+      - series: 'watchtower_in_use_safe{job="watchtower",instance="a",ceremony="main",item="other.ptau"}'
+        values: 1x12
+    alert_rule_test:
+      - {eval_time: 1m, alertname: WatchtowerInUseUnsafe, exp_alerts: []}
+      - {eval_time: 2m, alertname: WatchtowerInUseUnsafe, exp_alerts: []}
+      - eval_time: 3m
+        alertname: WatchtowerInUseUnsafe
+        exp_alerts:
+          - exp_labels: {job: watchtower, instance: a, ceremony: main, item: setup.ptau, severity: critical}
+            exp_annotations:
+              summary: setup.ptau is in use, and is not a safe round of main.
+              runbook_url: http://a/runbooks#watchtowerinuseunsafe
 
   - name: WatchtowerCouldNotCheck
     interval: 1m
@@ -300,10 +368,11 @@ tests:
     interval: 1m
     input_series:
       - series: 'watchtower_endpoint_disagrees{job="watchtower",instance="a",endpoint="rpc2"}'
-        values: 0 0 1
+        values: 0 1 0 1x9
     alert_rule_test:
       - {eval_time: 1m, alertname: WatchtowerEndpointDisagrees, exp_alerts: []}
-      - eval_time: 2m
+      - {eval_time: 3m, alertname: WatchtowerEndpointDisagrees, exp_alerts: []}
+      - eval_time: 4m
         alertname: WatchtowerEndpointDisagrees
         exp_alerts:
           - exp_labels: {job: watchtower, instance: a, endpoint: rpc2, severity: critical}
@@ -356,6 +425,22 @@ tests:
               summary: The watchtower at a cannot write its state.
               runbook_url: http://a/runbooks#watchtowerstateunwritable
 
+  - name: WatchtowerLogLinesDropped
+    interval: 1m
+    input_series:
+      - series: 'watchtower_log_lines_dropped_total{job="watchtower",instance="a"}'
+        values: 0 0 40x30
+    alert_rule_test:
+      - {eval_time: 1m, alertname: WatchtowerLogLinesDropped, exp_alerts: []}
+      - {eval_time: 20m, alertname: WatchtowerLogLinesDropped, exp_alerts: []}
+      - eval_time: 2m
+        alertname: WatchtowerLogLinesDropped
+        exp_alerts:
+          - exp_labels: {job: watchtower, instance: a, severity: warning}
+            exp_annotations:
+              summary: The watchtower at a cannot write its log.
+              runbook_url: http://a/runbooks#watchtowerloglinesdropped
+
   - name: WatchtowerReloadFailed
     interval: 1m
     input_series:
@@ -387,3 +472,23 @@ tests:
             exp_annotations:
               summary: The watchtower at a runs without its native extension.
               runbook_url: http://a/runbooks#watchtowerslowcurve
+
+  - name: An idle daemon that polls once a block, with a clock five minutes slow, raises nothing
+    interval: 1m
+    input_series:
+      - series: 'up{job="watchtower",instance="a"}'
+        values: 1x20
+      - series: 'watchtower_head_age_seconds{job="watchtower",instance="a"}'
+        values: 36x20
+      - series: 'watchtower_pass_age_seconds{job="watchtower",instance="a",ceremony="main"}'
+        values: 36x20
+      - series: 'watchtower_head_timestamp_age_seconds{job="watchtower",instance="a"}'
+        values: -300x20
+      - series: 'watchtower_last_fraud_timestamp_seconds{job="watchtower",instance="a",ceremony="main"}'
+        values: 0x20
+      - series: 'watchtower_endpoint_up{job="watchtower",instance="a",endpoint="rpc2"}'
+        values: 1x20
+      - series: 'watchtower_endpoint_lag_blocks{job="watchtower",instance="a",endpoint="rpc2"}'
+        values: 2x20
+    promql_expr_test:
+      - {expr: "count_over_time(ALERTS[20m])", eval_time: 20m, exp_samples: []}

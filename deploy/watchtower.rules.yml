@@ -52,9 +52,20 @@ groups:
           summary: "The watchtower at {{ $labels.instance }} has seen no new block for over five minutes."
           runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerchainstalled'
 
+      # The daemon's condition, and not watchtower_finalized_age_seconds: the limit differs by chain.
+      - alert: WatchtowerFinalityStalled
+        expr: watchtower_open_conditions{kind="finality_stalled"} > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "The watchtower at {{ $labels.instance }} sees no block become final."
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerfinalitystalled'
+
       # A time, and no counter: a fraud may be found and disproved before the first scrape.
+      # The second half notices a new one even if the daemon's clock is far behind Prometheus's.
       - alert: WatchtowerFraudDetected
-        expr: time() - (watchtower_last_fraud_timestamp_seconds > 0) < 900
+        expr: >-
+          time() - (watchtower_last_fraud_timestamp_seconds > 0) < 900
+          or watchtower_last_fraud_timestamp_seconds > watchtower_last_fraud_timestamp_seconds offset 15m
         labels: {severity: critical}
         annotations:
           summary: "An ill-formed round was published in {{ $labels.ceremony }}."
@@ -89,6 +100,13 @@ groups:
         annotations:
           summary: "An ill-formed round of {{ $labels.ceremony }} can no longer be disproved."
           runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerfraudpastproof'
+
+      - alert: WatchtowerInUseUnsafe
+        expr: watchtower_in_use_safe == 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.item }} is in use, and is not a safe round of {{ $labels.ceremony }}."
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerinuseunsafe'
 
       - alert: WatchtowerCouldNotCheck
         expr: watchtower_live_rounds{verdict="could_not_check"} > 0
@@ -152,8 +170,10 @@ groups:
           summary: "Endpoint {{ $labels.endpoint }} of {{ $labels.instance }} is behind the others."
           runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerendpointlagging'
 
+      # Honest endpoints can differ for a few polls around a reorg, and a poll may take a block's time.
       - alert: WatchtowerEndpointDisagrees
         expr: watchtower_endpoint_disagrees == 1
+        for: 1m
         labels: {severity: critical}
         annotations:
           summary: "Endpoint {{ $labels.endpoint }} of {{ $labels.instance }} contradicts the others."
@@ -182,6 +202,13 @@ groups:
         annotations:
           summary: "The watchtower at {{ $labels.instance }} cannot write its state."
           runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerstateunwritable'
+
+      - alert: WatchtowerLogLinesDropped
+        expr: increase(watchtower_log_lines_dropped_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The watchtower at {{ $labels.instance }} cannot write its log."
+          runbook_url: '{{ or $externalLabels.runbooks (print "http://" $labels.instance "/runbooks") }}#watchtowerloglinesdropped'
 
       - alert: WatchtowerReloadFailed
         expr: watchtower_open_conditions{kind="reload_failed"} > 0

@@ -14,6 +14,7 @@ from tests.harness.proxy import error
 from tests.harness.receiver import Receiver
 from watchtower.daemon.alerts.kinds import CONDITION_KINDS, Kind
 from watchtower.daemon.report.page import runbooks_page
+from watchtower.formats.export import export_pieces
 from watchtower.protocol.carrier import BLOBS
 
 DEPLOY = ROOT / "deploy"
@@ -57,7 +58,8 @@ def test_the_rules_pass_their_cases_and_each_has_a_case_and_a_runbook(program):
     promtool(program, "check", "config", DEPLOY / "prometheus.yml")
     promtool(program, "test", "rules", DEPLOY / "watchtower.rules.test.yml")
     cases = yaml.safe_load((DEPLOY / "watchtower.rules.test.yml").read_text())["tests"]
-    assert {case["name"] for case in cases} == {rule["alert"] for rule in RULES}
+    tested = {case["name"] for case in cases if "alert_rule_test" in case}
+    assert tested == {rule["alert"] for rule in RULES}
     manual = (ROOT / "docs/alerts.md").read_text()
     assert [kind for kind in Kind if f"| `{kind}` | {kind.severity} |" not in manual] == []
     anchors = [rule["annotations"]["runbook_url"].split("#")[1] for rule in RULES]
@@ -122,6 +124,14 @@ def test_a_fraud_pages_through_prometheus_and_alertmanager(
     assert daemon.metric("check_duration_seconds_count") == 2
     promtool(program, "check", "metrics", stdin=daemon.get("/metrics")[1])
 
+    # Two gauges exist only under these settings.
+    stranger = tmp_path / "stranger.json"
+    stranger.write_bytes(b"".join(export_pieces(ceremony.string(), {})))
+    daemon.ceremonies[0]["in_use"] = [str(stranger)]
+    daemon.reload(chain={"confirmations": "finalized"})
+    devnet.mine(70)
+    pager.wait(groupLabels={"alertname": "WatchtowerInUseUnsafe", "ceremony": "main"})
+
     # A round that cannot be read gives the panels for deadlines, errors and conditions their data.
     proxy.on("eth_getTransactionByBlockHashAndIndex", error("not now"))
     ceremony.publish()
@@ -131,6 +141,8 @@ def test_a_fraud_pages_through_prometheus_and_alertmanager(
     assert [each for each in asked if not query(each)["data"]["result"]] == []
 
     served = {sample.name for sample in daemon.samples()}
+    labels = {label for sample in daemon.samples() for label in sample.labels}
+    assert not labels & {"round", "commitment"}, "a stack of frauds would page for each"
     for expression in [rule["expr"] for rule in RULES]:
         assert set(re.findall(r"watchtower_\w+", expression)) <= served, expression
         assert set(re.findall(r'kind="(\w+)"', expression)) <= set(CONDITION_KINDS)

@@ -12,7 +12,7 @@ from tests.harness import ROOT
 pytestmark = pytest.mark.native
 
 SEEDS = range(8)
-EXPECTED_FAILURES = {1: {"Safe"}, 3: {"Quiet"}, 4: {"Safe"}}
+EXPECTED_FAILURES = {}
 """The guarantees that each seed is known to break."""
 
 

@@ -1,44 +1,59 @@
 """Puts the daemon's parts together, and gives them their settings."""
 
+import asyncio
 import contextlib
-import itertools
+import dataclasses
+import logging
+import time
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
+from typing import Final
 
 import aiohttp
+import structlog
 
+from watchtower.chain.rpc.endpoint import Endpoint
 from watchtower.chain.rpc.node import Node
 from watchtower.chain.sending.budget import Policy
 from watchtower.chain.sending.fees import ETHER, GWEI
 from watchtower.chain.sending.nonces import Submission
+from watchtower.chain.sending.proofs import proof_gas
 from watchtower.chain.sending.sender import Sender
 from watchtower.chain.sending.signers import Signer, open_signer
-from watchtower.daemon.alerts.conditions import Alerts
 from watchtower.daemon.alerts.heartbeat import Heartbeat
-from watchtower.daemon.alerts.kinds import CHALLENGE_KINDS, Kind
 from watchtower.daemon.alerts.outbox import Outbox
 from watchtower.daemon.alerts.receivers import make_receivers
-from watchtower.daemon.challenge.counters import Meters
-from watchtower.daemon.challenge.wallet import Wallet
-from watchtower.daemon.loops import Job, Loop, Watchdog
+from watchtower.daemon.core import commands
+from watchtower.daemon.core.configure import initial_state
+from watchtower.daemon.core.events import Configured, Tick
+from watchtower.daemon.core.settings import CeremonySettings, EndpointSettings, Settings
+from watchtower.daemon.drivers.contracts import ContractDriver
+from watchtower.daemon.drivers.discovery import discover_all
+from watchtower.daemon.drivers.heads import HeadDriver
+from watchtower.daemon.drivers.origins import OriginDriver
+from watchtower.daemon.drivers.sources import Sources
+from watchtower.daemon.drivers.strings import StringDriver
+from watchtower.daemon.drivers.wallet import WalletDriver
+from watchtower.daemon.loops import Job
 from watchtower.daemon.report import systemd
-from watchtower.daemon.report.alarms import Alarms
-from watchtower.daemon.report.health import Health
+from watchtower.daemon.report.counters import Meters
 from watchtower.daemon.report.metrics import Gauges
 from watchtower.daemon.report.status import Status
+from watchtower.daemon.runtime import Runtime, now
 from watchtower.daemon.settings.config import CeremonyConfig, Config
-from watchtower.daemon.store.alerts import Condition, OutboxEntry
+from watchtower.daemon.store.alerts import OutboxEntry
 from watchtower.daemon.store.records import Ceremony
 from watchtower.daemon.store.write_behind import Saved, Store, open_store
-from watchtower.daemon.watch.heads import Heads
-from watchtower.daemon.watch.sources import POLLS_BETWEEN_BEACON_PROBES, Sources
-from watchtower.daemon.watch.subjects import settle_subjects
-from watchtower.daemon.watcher import Shared, Watcher
 from watchtower.support.network import open_session
+
+log = structlog.get_logger("watchtower.daemon")
+
+_LOG_LEVELS: Final = {"info": logging.INFO, "warning": logging.WARNING, "critical": logging.ERROR}
 
 
 class Assembly:
+    """The running daemon: the runtime, its drivers, and what reports on it."""
+
     def __init__(
         self,
         config: Config,
@@ -48,28 +63,25 @@ class Assembly:
         store: Store,
         saved: Saved,
     ) -> None:
-        self.session = session
-        self.sources = sources
+        self.config, self.session, self.sources, self.store = config, session, sources, store
         self.ceremonies: Mapping[CeremonyConfig, Ceremony] = {}
-        self._watchers: list[Watcher] = []
-        heads, meters = Heads(sources.endpoints, config), Meters()
-        outbox = Outbox(store, make_receivers(config, session), saved.all(OutboxEntry))
-        alerts = Alerts(store, outbox, saved.all(Condition))
-        restored = saved.all(Submission)
-        sender = wallet = None
+        self.sender: Sender | None = None
         if signer:
-            sender = Sender(sources.endpoints, signer, Policy(), journal=store, restored=restored)
-            wallet = Wallet(sender, heads, alerts, meters, config.wallet.min_proofs)
-        self.shared = Shared(heads, store, alerts, meters, sender)
-        health = Health(heads, self._watchers)
+            restored = saved.all(Submission)
+            self.sender = Sender(
+                sources.endpoints, signer, Policy(), journal=store, restored=restored
+            )
+        self.outbox = Outbox(store, make_receivers(config, session), saved.all(OutboxEntry))
+        account = self.sender.snapshot() if self.sender else None
+        self.runtime = Runtime(initial_state(self._settings(), saved, account, now()))
+        self._heads = HeadDriver(sources)
+        self._strings = StringDriver(sources, store, self.runtime.handle)
+        origins, meters = OriginDriver(sources, self._strings.string_of), Meters()
         self.status = Status(
-            self.shared, self._watchers, sources, wallet, health, outbox, Watchdog()
+            self.runtime, sources, self._strings, origins, self.outbox, meters, signer
         )
-        meters.registry.register(Gauges(self.status.snapshot))
-
-    @property
-    def config(self) -> Config:
-        return self.shared.heads.config
+        meters.registry.register(Gauges(self.status.now))
+        self._wire(origins, meters)
 
     def apply(
         self,
@@ -78,86 +90,146 @@ class Assembly:
         saved: Saved,
         lingering: Sequence[Node] = (),
     ) -> None:
-        """Take on all of the settings at once. A ceremony that is new needs what was `saved`."""
-        self.ceremonies = ceremonies
+        """Take on all of the settings at once. A ceremony that is new needs what was `saved`.
+
+        While there are `lingering` endpoints they alone count, under the quorum that they had.
+        """
+        quorum = (self.config if lingering else config).chain.quorum
+        self.config, self.ceremonies = config, ceremonies
+        self.status.explorer_url = config.chain.explorer_url
         self.sources.apply(config, lingering)
-        self.shared.heads.apply(config)
-        before = {each.jury.address: each for each in self._watchers}
-        self._watchers[:] = [
-            self._watcher(settings, ceremony, before.pop(ceremony.address, None), saved)
-            for settings, ceremony in ceremonies.items()
-        ]
-        for gone in before.values():
-            gone.jury.checker.close()
-        if wallet := self.status.wallet:
-            wallet.sender.policy = _policy(config, self.sources.endpoints.chain_id)
-            wallet.sender.relay = self.sources.relay
-            wallet.min_proofs = config.wallet.min_proofs
-            wallet.serve([each.challenger for each in self._watchers if each.challenger])
-        self._end_moot_conditions()
+        for settings, ceremony in ceremonies.items():
+            self.sources.bind(settings, ceremony)
+            self.store.put(ceremony)
+            self.status.meters.expect(settings.name)
+        if self.sender:
+            self.sender.policy, self.sender.relay = _policy(config), self.sources.relay
+            self.sender.sharers = [each.address for each in ceremonies]
+        self.runtime.handle(
+            Configured(dataclasses.replace(self._settings(lingering), quorum=quorum), saved)
+        )
 
     def jobs(self) -> dict[Hashable, Job]:
         """All that should be running, each under a key that lasts as long as the job should."""
-        status, heads, watchdog = self.status, self.shared.heads, self.status.watchdog
-        health = status.health
+        runtime, addresses = self.runtime, tuple(each.address for each in self.ceremonies)
         jobs: dict[Hashable, Job] = {
-            "store": self.shared.store.run,
-            "outbox": status.outbox.run,
-            "alarms": Alarms(self.shared, self._watchers, self.sources, health).run,
-            "forks": health.forks.run,
+            "store": self.store.run,
+            "outbox": self.outbox.run,
+            "runtime": runtime.run,
             "heartbeat": Heartbeat(
-                self.session, lambda: self.config.alerts, health.why_unready
+                self.session, lambda: self.config.alerts, runtime.why_unready
             ).run,
             "systemd": partial(
-                systemd.report, watchdog, lambda: "; ".join(health.why_unready()) or "watching"
+                systemd.report,
+                runtime.watchdog,
+                lambda: "; ".join(runtime.why_unready()) or "watching",
             ),
         }
-        for node, follower in heads.followers.items():
-            jobs[follower] = partial(follower.polls.run, watchdog)
+        for address in addresses:
+            jobs[address] = partial(self._strings.warm_up, address)
+        for node in self.sources.endpoints.nodes:
             if node.can_subscribe:
-                hints = {w.jury.address: w.jury.witnesses[node].hear for w in self._watchers}
-                jobs[follower, frozenset(self._watchers)] = partial(follower.listen, hints)
-        for beacon in self.sources.beacons.nodes:
-            probe = partial(self.sources.probe, beacon)
-            jobs[beacon] = Loop(
-                lambda: "a beacon probe",
-                probe,
-                lambda: POLLS_BETWEEN_BEACON_PROBES * heads.poll_seconds,
-            ).run
-        for watcher in self._watchers:
-            jobs |= watcher.jobs(watchdog)
-        if wallet := status.wallet:
-            loop = Loop(lambda: "the wallet", wallet.advance, lambda: heads.poll_seconds)
-            jobs["wallet"] = partial(loop.run, watchdog)
-            # These wait for slow endpoints and the signer, which must not delay a replacement.
-            checks = Loop(lambda: "the wallet's checks", wallet.inspect, lambda: heads.poll_seconds)
-            jobs["wallet's checks"] = checks.run
+                jobs[node] = partial(self._strings.fetch_ahead, node)
+                jobs[node, addresses] = partial(
+                    self._heads.listen, node, addresses, self._strings.hear
+                )
         return jobs
 
-    def _watcher(
-        self, settings: CeremonyConfig, ceremony: Ceremony, known: Watcher | None, saved: Saved
-    ) -> Watcher:
-        self.shared.store.put(ceremony)
-        self.shared.meters.expect(settings.name)
-        rebuilder = self.sources.rebuilder(settings, ceremony)
-        if known:
-            known.jury.name = settings.name
-            known.jury.rebuilder = replace(rebuilder, cache=known.jury.rebuilder.cache)
-            known.jury.seat()
-        watcher = known or Watcher(settings.name, rebuilder, self.shared, saved)
-        watcher.jury.strings.keep_count = self.config.state.keep_strings
-        return watcher
+    def close(self) -> None:
+        self._strings.close()
 
-    def _end_moot_conditions(self) -> None:
-        alerts, sender, nodes = self.shared.alerts, self.shared.sender, self.sources.endpoints.nodes
-        addresses = [each.address for each in self.config.ceremony]
-        sources = [*(nodes if len(nodes) > 1 else ()), *self.sources.beacons.nodes]
-        account = [sender.address] if sender else []
-        alerts.end_all_but([*addresses, *(each.name for each in sources), *account])
-        alerts.end(Kind.RELOAD_FAILED, "The configuration in the file is now in force.")
-        if not sender:
-            for kind, address in itertools.product(CHALLENGE_KINDS, addresses):
-                alerts.end(kind, "This watchtower no longer has a key.", address)
+    def _wire(self, origins: OriginDriver, meters: Meters) -> None:
+        heads, strings, contracts = (
+            self._heads,
+            self._strings,
+            ContractDriver(self.sources, self.runtime.handle),
+        )
+        self.runtime.effects = {
+            commands.Put: lambda command: self.store.put(command.record),
+            commands.Delete: lambda command: self.store.delete(command.record),
+            commands.Announce: self._announce,
+            commands.Log: lambda line: log.log(_LOG_LEVELS[line.level], line.event, **line.fields),
+            commands.Measure: meters.add,
+        }
+        self.runtime.drivers = {
+            commands.Wait: self._wait,
+            commands.Poll: heads.poll,
+            commands.FindAncestor: heads.find_ancestor,
+            commands.ReadConfirmedBlock: heads.read_confirmed,
+            commands.ReadSyncStatus: heads.read_sync_status,
+            commands.CompareBlocks: heads.compare,
+            commands.ProbeBeacon: heads.probe,
+            commands.ReadState: contracts.read_state,
+            commands.FindUpdates: contracts.find_updates,
+            commands.FindProofs: contracts.find_proofs,
+            commands.CheckRound: strings.check,
+            commands.RestoreStrings: strings.restore,
+            commands.DeleteStrings: strings.delete,
+            commands.ReadItem: origins.read,
+            commands.TraceItem: origins.trace,
+        }
+        if self.sender:
+            wallet = WalletDriver(self.sender, self.sources)
+            self.runtime.drivers |= {
+                commands.SendProof: wallet.send_proof,
+                commands.AdvanceAccount: wallet.advance,
+                commands.InspectWallet: wallet.inspect,
+            }
+
+    async def _wait(self, command: commands.Wait) -> Tick:
+        await asyncio.sleep(command.until - time.monotonic())
+        return Tick(command.until, self.store.failure)
+
+    def _announce(self, command: commands.Announce) -> None:
+        alert = command.alert
+        facts = {
+            name: value
+            for name, value in dataclasses.asdict(alert).items()
+            if value is not None and name not in ("kind", "severity", "time")
+        }
+        log.log(_LOG_LEVELS[alert.severity], alert.kind, **facts)
+        self.outbox.post(alert)
+
+    def _settings(self, counted: Sequence[Node] = ()) -> Settings:
+        chain, alerts, endpoints = self.config.chain, self.config.alerts, self.sources.endpoints
+
+        def describe(each: Endpoint) -> EndpointSettings:
+            joining = isinstance(each, Node) and bool(counted) and each not in counted
+            return EndpointSettings(each.digest, each.name, each.label, joining)
+
+        def ceremony(own: CeremonyConfig) -> CeremonySettings:
+            contract, in_use = (
+                self.sources.rebuilders[own.address].contract,
+                tuple(map(str, own.in_use)),
+            )
+            return CeremonySettings(
+                own.name, own.address, contract.shape, contract.terms, proof_gas(contract), in_use
+            )
+
+        return Settings(
+            chain_id=endpoints.chain_id,
+            endpoints=tuple(map(describe, endpoints.nodes)),
+            beacons=tuple(map(describe, self.sources.beacons.nodes)),
+            ceremonies=tuple(map(ceremony, self.ceremonies)),
+            account=self.sender.address if self.sender else None,
+            quorum=chain.quorum,
+            finality=chain.confirmations_on(endpoints.chain_id),
+            poll_seconds=chain.poll_interval_seconds,
+            times_polls="poll_interval_seconds" not in chain.model_fields_set,
+            daily_cap_wei=round(self.config.wallet.daily_cap_eth * ETHER),
+            min_proofs=self.config.wallet.min_proofs,
+            keep_strings=self.config.state.keep_strings,
+            **{name: seconds for name, seconds in alerts if name.endswith("_after_seconds")},
+        )
+
+
+def _policy(config: Config) -> Policy:
+    return Policy(
+        fee_ceiling_wei=round(config.wallet.fee_ceiling_gwei * GWEI),
+        daily_cap_wei=round(config.wallet.daily_cap_eth * ETHER),
+        replace_after_seconds=config.wallet.replace_after_seconds,
+        owns_account=True,
+    )
 
 
 async def assemble(config: Config, stack: contextlib.AsyncExitStack) -> Assembly:
@@ -166,18 +238,10 @@ async def assemble(config: Config, stack: contextlib.AsyncExitStack) -> Assembly
     session = await enter(open_session())
     store, saved = await enter(open_store(config.state.path))
     sources = await enter(contextlib.aclosing(Sources(session, config)))
-    subjects = await settle_subjects(config, sources.endpoints, saved)
-    store.put(subjects.chain)
-    assembly = Assembly(config, session, sources, signer, store, saved)
-    assembly.apply(config, subjects.ceremonies, saved)
-    return assembly
-
-
-def _policy(config: Config, chain_id: int) -> Policy:
-    return Policy(
-        fee_ceiling_wei=round(config.wallet.fee_ceiling_gwei * GWEI),
-        daily_cap_wei=round(config.wallet.daily_cap_eth * ETHER),
-        replace_after_seconds=config.wallet.replace_after_seconds,
-        confirmations=config.chain.confirmations_on(chain_id),
-        owns_account=True,
+    found = await discover_all(config, sources.endpoints, saved)
+    store.put(found.chain)
+    assembly = stack.enter_context(
+        contextlib.closing(Assembly(config, session, sources, signer, store, saved))
     )
+    assembly.apply(config, found.ceremonies, saved)
+    return assembly

@@ -3,38 +3,42 @@
 import asyncio
 import time
 from collections.abc import Callable
-from typing import Final
+from functools import partial
+from typing import Final, TypeVar
 
 import structlog
 
-from watchtower.daemon.alerts.kinds import Kind
 from watchtower.daemon.alerts.receivers import make_receivers
 from watchtower.daemon.assembly import Assembly
+from watchtower.daemon.core.events import ReloadFailed
+from watchtower.daemon.drivers.discovery import discover, require_beacon
 from watchtower.daemon.loops import Supervisor
 from watchtower.daemon.settings.config import CeremonyConfig, Config, needing_restart
 from watchtower.daemon.store.records import Ceremony
 from watchtower.daemon.store.write_behind import Saved
-from watchtower.daemon.watch.subjects import discover, require_beacon
 from watchtower.errors import InputError, WatchtowerError
 from watchtower.support.logs import configure_logging
+from watchtower.support.threads import Hung, WatchedWorker
 
 log = structlog.get_logger(__name__)
 
+_T = TypeVar("_T")
+
 _HANDOVER_SECONDS: Final = 60
+_READ_SECONDS: Final = 30
 
 
 async def reload(daemon: Assembly, supervisor: Supervisor, load: Callable[[], Config]) -> None:
     try:
-        config = await asyncio.to_thread(load)
+        config = await _read(load)
         if fixed := needing_restart(daemon.config, config):
             raise InputError(f"a change of {', '.join(fixed)} needs a restart")
-        receivers = await asyncio.to_thread(make_receivers, config, daemon.session)
+        receivers = await _read(partial(make_receivers, config, daemon.session))
         ceremonies, saved = await _try_out(daemon, config)
     except WatchtowerError as error:
         await daemon.sources.close_unused()
         log.error("not_reloaded", cause=str(error))
-        message = f"The configuration was not reloaded, and the old one stays in force: {error}."
-        daemon.shared.alerts.begin(Kind.RELOAD_FAILED, message)
+        daemon.runtime.handle(ReloadFailed(str(error)))
         return
 
     configure_logging(config.log.level, config.log.format)
@@ -52,6 +56,13 @@ async def reload(daemon: Assembly, supervisor: Supervisor, load: Callable[[], Co
     log.info("reloaded", ceremonies=len(ceremonies), endpoints=len(config.chain.rpc))
 
 
+async def _read(files: Callable[[], _T]) -> _T:
+    try:
+        return await WatchedWorker(_READ_SECONDS).run(files)
+    except Hung as error:
+        raise InputError(f"the disk that holds its files gave {error}") from None
+
+
 async def _try_out(
     daemon: Assembly, config: Config
 ) -> tuple[dict[CeremonyConfig, Ceremony], Saved]:
@@ -63,7 +74,7 @@ async def _try_out(
     known = {each.address: each for each in daemon.ceremonies.values()}
     saved = Saved({}, set())
     if any(each.address not in known for each in config.ceremony):
-        saved = await daemon.shared.store.read_again()
+        saved = await daemon.store.read_again()
         known = {each.address: each for each in saved.all(Ceremony)} | known
     ceremonies = {c: await discover(c, endpoints, known.get(c.address)) for c in config.ceremony}
     for settings, ceremony in ceremonies.items():
@@ -72,11 +83,6 @@ async def _try_out(
 
 
 def _have_caught_up(daemon: Assembly) -> bool:
-    """Whether each new endpoint has read every ceremony, or has failed to."""
     return all(
-        witness.passes.failure
-        or witness.follower.polls.failure
-        or (witness.has_spoken and witness.view.is_whole)
-        for watcher in daemon.status.watchers
-        for witness in watcher.jury.newcomers
+        each.has_read for each in daemon.runtime.snapshot().endpoints if each.settings.joining
     )

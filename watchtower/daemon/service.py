@@ -41,14 +41,14 @@ def _announce(daemon: Assembly, url: str) -> None:
         "started",
         version=VERSION,
         chain_id=daemon.sources.endpoints.chain_id,
-        ceremonies=", ".join(each.name for each in status.watchers),
+        ceremonies=", ".join(each.name for each in daemon.ceremonies),
         backend=status.backend_name,
-        account=status.wallet and status.wallet.sender.address,
+        account=daemon.sender and daemon.sender.address,
         url=url,
     )
     if status.backend_name != "native":
         log.warning("slow_curve", message="Checks run on py_ecc. Install with Rust for speed.")
-    if not status.wallet:
+    if not daemon.sender:
         log.warning("no_key", message="Frauds will be alerted, and not disproved.")
     if not status.outbox.receivers:
         log.warning("no_receivers", message="Alerts will reach only the log and the metrics.")

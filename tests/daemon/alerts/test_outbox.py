@@ -5,6 +5,7 @@ import contextlib
 import json
 import re
 import threading
+import time
 from dataclasses import replace
 
 import apprise.plugins.discord
@@ -88,14 +89,18 @@ async def until(probe):
 
 
 def trouble(message, kind=Kind.COULD_NOT_CHECK):
-    return make_alert(kind, message, About("main"))
+    return make_alert(kind, message, time.time(), About("main"))
 
 
 @pytest.mark.parametrize("status", [400, 404, 500, 503])
 async def test_no_alert_waits_behind_one_that_fails(service, receivers, tmp_path, status):
     service.status = lambda body: status if body["message"] == "first" else 200
     async with running(receivers(webhooks=service.url), tmp_path) as outbox:
-        for alert in (first := trouble("first"), trouble("second"), recovery_from(first, "over")):
+        for alert in (
+            first := trouble("first"),
+            trouble("second"),
+            recovery_from(first, "over", time.time()),
+        ):
             outbox.post(alert)
         await until(lambda: service.messages() == ["second", "over"])
         service.status = lambda _body: 200
@@ -153,7 +158,12 @@ async def test_opsgenie_hears_a_test_and_closes_an_incident_after_a_restart(
 ):
     monkeypatch.setitem(apprise.plugins.opsgenie.OPSGENIE_API_LOOKUP, "us", f"{service.url}/alerts")
     down = trouble("down", Kind.ENDPOINT_UNREACHABLE)
-    for alert in (*two_incidents(), down, recovery_from(down, "up"), trouble("hi", Kind.TEST)):
+    for alert in (
+        *two_incidents(),
+        down,
+        recovery_from(down, "up", time.time()),
+        trouble("hi", Kind.TEST),
+    ):
         [restarted] = receivers(apprise="opsgenie://key")
         await restarted.deliver(alert)
     paths = [each["path"].removeprefix("/alerts") for each in service.heard]

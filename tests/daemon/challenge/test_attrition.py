@@ -8,7 +8,7 @@ from tests.harness import eventually
 from tests.harness.ceremony import TERMS, Ceremony
 from tests.harness.proxy import error, result
 from watchtower.chain.sending.fees import ETHER, GWEI
-from watchtower.daemon.challenge.credit import MOST_ON_CREDIT
+from watchtower.daemon.core.thrift import MOST_WASTED
 
 
 def pending(devnet, daemon, nonce=0):
@@ -96,7 +96,7 @@ def test_one_of_two_endpoints_wastes_few_proofs_on_a_round_that_is_not_there(
         proxy.on(method, lambda params, method=method: result(devnet.rpc(method, *params)))
     proxy.upstream = invented.devnet.url
     eventually(lambda: "wasted on its word" in daemon.log)
-    assert devnet.nonce(daemon.account.address) == MOST_ON_CREDIT
+    assert devnet.nonce(daemon.account.address) == MOST_WASTED
     receiver.wait("challenge_failing")
 
     ceremony.publish_bad(index=2)

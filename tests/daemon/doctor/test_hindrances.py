@@ -10,6 +10,7 @@ from tests.daemon.doctor.test_doctor import NOWHERE, examined
 from tests.harness.ceremony import Ceremony
 from tests.harness.proxy import error
 from watchtower.cli.anvil import OSAKA
+from watchtower.formats.export import export_pieces
 from watchtower.protocol.carrier import BLOBS
 
 
@@ -94,9 +95,25 @@ def test_finality_that_stalls_or_is_missing(ceremony, devnet, proxy, make_daemon
     assert troubles(daemon) == {}
     devnet.pass_time(1900)
     assert "finality has stalled" in troubles(daemon)["finality"]
+    daemon.configure(alerts={"finality_stalled_after_seconds": 3600})
+    assert troubles(daemon) == {}
     missing = error("finalized block not found")
     proxy.on("eth_getBlockByNumber", lambda params: missing if "finalized" in params else None)
     assert troubles(daemon)["finality"].startswith("failed")
+
+
+def test_each_file_and_verifier_in_use_is_traced(ceremony, make_daemon, tmp_path):
+    strings = {"safe": ceremony.publish().string, "foreign": ceremony.string()}
+    for name, string in strings.items():
+        (tmp_path / name).write_bytes(b"".join(export_pieces(string, {})))
+    entries = [*(str(tmp_path / name) for name in (*strings, "absent")), ceremony.address]
+    daemon = make_daemon(ceremony)
+    daemon.ceremonies[0]["in_use"] = entries
+    daemon.configure()
+    checks = examined(daemon)
+    found = [checks[f"in use {entry}"] for entry in entries]
+    assert [text.split(":")[0] for text in found] == ["ok", "failed", "failed", "failed"]
+    assert "round 1" in found[0].lower()
 
 
 class TestOnAPublicChain:

@@ -1,16 +1,10 @@
 """A fraud proof as a call."""
 
-from eth_typing import ChecksumAddress
-
 from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.rounds import LiveRound
-from watchtower.chain.records import to_hex
 from watchtower.chain.sending.calls import Call
+from watchtower.chain.sending.purposes import proof_purpose
 from watchtower.protocol.fraud import FraudProof
-
-
-def proof_purpose(address: ChecksumAddress, live: LiveRound) -> str:
-    return f"disprove {address} round {live.number} {to_hex(live.commitment)}"
 
 
 def proof_gas(contract: Contract) -> int:

@@ -1,7 +1,6 @@
 """What can be alerted, and what an alert says. docs/alerts.md describes each kind."""
 
 import hashlib
-import secrets
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from enum import StrEnum
@@ -14,16 +13,21 @@ from watchtower.support.redact import redact
 
 
 class Kind(StrEnum):
+    """The kind of an alert, which fixes its severity."""
+
     FRAUD_DETECTED = "fraud_detected"
     FRAUD_DISPROVED = "fraud_disproved"
     FRAUD_REMOVED = "fraud_removed"
     FRAUD_PAST_PROOF = "fraud_past_proof"
+    FRAUD_SUMMARY = "fraud_summary"
+    IN_USE_UNSAFE = "in_use_unsafe"
     CHALLENGE_FAILING = "challenge_failing"
     CHALLENGE_STUCK = "challenge_stuck"
     COULD_NOT_CHECK = "could_not_check"
     CHAIN_UNREACHABLE = "chain_unreachable"
     CHAIN_STALLED = "chain_stalled"
     HEAD_STALE = "head_stale"
+    FINALITY_STALLED = "finality_stalled"
     BALANCE_LOW = "balance_low"
     DAILY_CAP_LOW = "daily_cap_low"
     SIGNER_UNREACHABLE = "signer_unreachable"
@@ -75,15 +79,16 @@ def stable_id(*facts: object) -> str:
 
 
 def make_alert(
-    kind: Kind, message: str, about: About | None = None, identifier: str | None = None
+    kind: Kind, message: str, at: float, about: About | None = None, identifier: str | None = None
 ) -> Alert:
+    """`at` is its Unix time."""
     about = about or About()
     return Alert(
-        id=identifier or secrets.token_hex(16),
+        id=identifier or stable_id(kind, message, at),
         kind=kind.value,
         severity=kind.severity,
         message=redact(message),
-        time=_now(),
+        time=_moment(at),
         ceremony=about.ceremony,
         round=about.round,
         group=about.fault.group if about.fault else None,
@@ -96,14 +101,14 @@ def make_alert(
     )
 
 
-def recovery_from(alert: Alert, message: str) -> Alert:
+def recovery_from(alert: Alert, message: str, at: float) -> Alert:
     return replace(
         alert,
         id=stable_id("recovered", alert.id),
         kind=f"{alert.kind}_recovered",
         severity="info",
         message=redact(message),
-        time=_now(),
+        time=_moment(at),
         resolves=alert.id,
     )
 
@@ -112,5 +117,5 @@ def _hex(value: bytes | None) -> str | None:
     return to_hex(value) if value else None
 
 
-def _now() -> str:
-    return datetime.now(UTC).isoformat(timespec="seconds")
+def _moment(at: float) -> str:
+    return datetime.fromtimestamp(at, UTC).isoformat(timespec="seconds")

@@ -12,10 +12,10 @@ from watchtower.chain.records import Block, TransactionLocation
 from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import BadAnswer, ChainError, Pruned
 from watchtower.daemon.doctor.checks import Check, Finding, Result, attempt
+from watchtower.daemon.drivers.discovery import bind, discover
 from watchtower.daemon.settings.config import CeremonyConfig, Config
 from watchtower.daemon.store.records import VerdictRecord
 from watchtower.daemon.store.saved import Saved
-from watchtower.daemon.watch.subjects import bind, discover
 
 SEARCH_SECONDS: Final = 60
 

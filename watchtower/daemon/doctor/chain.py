@@ -9,15 +9,14 @@ from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.rpc.node import Node
 from watchtower.daemon.doctor.checks import Check, Finding, Result, attempt
+from watchtower.daemon.drivers.discovery import identify_chain
 from watchtower.daemon.settings.config import Config
 from watchtower.daemon.store.records import Chain
 from watchtower.daemon.store.saved import Saved
-from watchtower.daemon.watch.subjects import identify_chain
 from watchtower.support.words import duration
 
 _LEAST_CONFIRMING_SECONDS: Final = 60
 _TIMED_BLOCKS: Final = 1000
-_STALLED_SECONDS: Final = 1800
 
 
 def finality_of(config: Config, chain_id: int) -> Finality:
@@ -112,7 +111,7 @@ async def check_finality(config: Config, endpoints: Endpoints) -> Check:
             return "no endpoint gives a finalized block, and chain.confirmations needs none"
         number, seconds = max(answers.values.values())
         detail = f"block {number} is finalized, {duration(seconds)} behind the head"
-        if seconds <= _STALLED_SECONDS:
+        if seconds <= config.alerts.finality_stalled_after_seconds:
             return detail
         harm = "no later round can become safe" if relied_on else "a deep reorg is possible"
         raise Finding(

@@ -5,7 +5,16 @@ from collections.abc import AsyncIterator
 from watchtower.chain.rpc.beacon import make_beacons
 from watchtower.chain.rpc.endpoints import open_endpoints
 from watchtower.curve.interface import Backend
-from watchtower.daemon.doctor import beacons, ceremonies, chain, machine, nodes, receivers, wallet
+from watchtower.daemon.doctor import (
+    beacons,
+    ceremonies,
+    chain,
+    in_use,
+    machine,
+    nodes,
+    receivers,
+    wallet,
+)
 from watchtower.daemon.doctor.checks import Check, Result
 from watchtower.daemon.settings.config import Config
 from watchtower.daemon.store.saved import Saved
@@ -49,6 +58,9 @@ async def _examine_chain(config: Config, saved: Saved | None) -> AsyncIterator[C
         chain_id = endpoints.chain_id if reachable else None
         async for check in beacons.check_beacons(beacon_nodes, chain_id, samples):
             yield check
+        for sample in samples:
+            async for check in in_use.check_in_use(config, sample, beacon_nodes, session):
+                yield check
         async for check in wallet.check_wallet(
             config, endpoints if reachable else None, samples, usable, saved
         ):

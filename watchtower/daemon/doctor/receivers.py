@@ -1,5 +1,6 @@
 """The receivers of alerts, and the dead man's switch."""
 
+import time
 from collections.abc import AsyncIterator
 
 import aiohttp
@@ -35,7 +36,9 @@ async def check_receivers(config: Config, send: bool) -> AsyncIterator[Check]:
 
 async def _test_alert(receiver: Receiver, send: bool) -> str:
     if send:
-        await receiver.deliver(make_alert(Kind.TEST, "A test from watchtower doctor. All is well."))
+        await receiver.deliver(
+            make_alert(Kind.TEST, "A test from watchtower doctor. All is well.", time.time())
+        )
     detail = "accepted a test alert" if send else "configured; --test-alerts sends it a test"
     if receiver.fans_out:
         remedy = "Give each target its own URL, or one that fails makes the others hear repeats."

@@ -11,6 +11,7 @@ from watchtower.chain.rpc.endpoint import FAILURE_KINDS
 from watchtower.chain.sending.fees import ETHER
 from watchtower.daemon.alerts.kinds import CONDITION_KINDS
 from watchtower.daemon.report.ceremonies import Json
+from watchtower.support.logs import dropped_lines
 
 _Reading = tuple[str, str, Callable[[Json], Any]]
 """A gauge's name, its description, and how to read it. It is left out while that gives None."""
@@ -39,6 +40,16 @@ _OF_DAEMON: Final[tuple[_Reading, ...]] = (
         "head_timestamp_age_seconds",
         "The age of the head by its own timestamp.",
         lambda s: s["head_timestamp_age_seconds"],
+    ),
+    (
+        "finalized_age_seconds",
+        "Time since the finalized block last advanced.",
+        lambda s: s["finalized_age_seconds"],
+    ),
+    (
+        "log_lines_dropped_total",
+        "Lines that the log's reader was too slow for.",
+        lambda _: dropped_lines(),
     ),
 )
 _OF_CEREMONY: Final[tuple[_Reading, ...]] = (
@@ -92,6 +103,8 @@ _OF_WALLET: Final[tuple[_Reading, ...]] = (
 
 
 class Gauges(Collector):
+    """The collector of every metric that is read from the status."""
+
     def __init__(self, snapshot: Callable[[], Json]) -> None:
         self._snapshot = snapshot
 
@@ -123,6 +136,12 @@ class Gauges(Collector):
             "Live rounds by verdict.",
             ["ceremony", "verdict"],
             [([c["name"], verdict], n) for c in ceremonies for verdict, n in c["verdicts"].items()],
+        )
+        yield _family(
+            "in_use_safe",
+            "1 if a file or a verifier that is in use rests on a safe round.",
+            ["ceremony", "item"],
+            [([c["name"], each["item"]], each["safe"]) for c in ceremonies for each in c["in_use"]],
         )
         yield _family(
             "undelivered_alerts",

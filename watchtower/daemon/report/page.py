@@ -24,10 +24,21 @@ _TEMPLATES.filters |= {
 }
 
 
-def status_page(status: Json, rounds: Mapping[str, list[Json]], explorer: str | None) -> str:
+def status_page(
+    status: Json,
+    rounds: Mapping[str, list[Json]],
+    secrets: Mapping[str, object],
+    explorer: str | None,
+) -> str:
+    """`secrets` has, for each ceremony, the public secret of its safe round or None."""
     headline, tone = _headline(status)
     return _TEMPLATES.get_template("page.html").render(
-        status=status, rounds=rounds, explorer=explorer, headline=headline, tone=tone
+        status=status,
+        rounds=rounds,
+        secrets=secrets,
+        explorer=explorer,
+        headline=headline,
+        tone=tone,
     )
 
 

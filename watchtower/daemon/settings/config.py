@@ -6,7 +6,7 @@ from typing import Annotated, Final, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from watchtower.chain.records import default_confirmations
+from watchtower.chain.records import Finality, default_finality
 from watchtower.chain.rpc.endpoints import DEFAULT_TIMEOUT_SECONDS
 from watchtower.chain.sending.signers import KeySource
 from watchtower.daemon.settings.values import (
@@ -18,6 +18,7 @@ from watchtower.daemon.settings.values import (
     File,
     HttpUrl,
     HttpUrls,
+    InUse,
     Link,
     Listen,
     Name,
@@ -31,7 +32,6 @@ from watchtower.errors import InputError
 from watchtower.support.logs import LogFormat
 
 _MOST_CEREMONIES: Final = 1000
-_FINALITY_BLOCKS: Final = 64
 FIXED_AT_START: Final = (
     "chain.chain_id",
     "wallet.keystore",
@@ -48,12 +48,16 @@ FIXED_AT_START: Final = (
 
 
 class _Section(BaseModel):
+    """A table of the file. It refuses a key that it does not know."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, validate_default=True, hide_input_in_errors=True
     )
 
 
 class ChainConfig(_Section):
+    """The table `[chain]`: endpoints, and how far they are trusted."""
+
     rpc: Annotated[RpcUrls, Field(min_length=1)]
     beacon: HttpUrls = []
     chain_id: Count | None = None
@@ -71,22 +75,25 @@ class ChainConfig(_Section):
             )
         return self
 
-    def confirmations_on(self, chain_id: int) -> int:
-        """As a number of blocks. Finality takes two epochs at least."""
-        if self.confirmations == "finalized":
-            return _FINALITY_BLOCKS
-        return self.confirmations or default_confirmations(chain_id)
+    def confirmations_on(self, chain_id: int) -> Finality:
+        return self.confirmations or default_finality(chain_id)
 
 
 class CeremonyConfig(_Section):
+    """A table `[[ceremony]]`: one contract to watch."""
+
     name: Name
     address: Address
     start_block: Annotated[int, Field(ge=0, lt=2**63, strict=True)] | None = None
     strings: StringSources = ()
     """A path is an export or a folder of them. A secret is another watchtower's URL."""
+    in_use: InUse = ()
+    """A path is a file that an application runs on. A text is the address of a verifier."""
 
 
 class WalletConfig(_Section):
+    """The table `[wallet]`: who signs proofs, and what they may cost."""
+
     keystore: File | None = None
     password_file: File | None = None
     key_file: File | None = None
@@ -116,15 +123,21 @@ class WalletConfig(_Section):
 
 
 class StateConfig(_Section):
+    """The table `[state]`: the database."""
+
     path: StateFile = Path("watchtower.db")
     keep_strings: Count = 16
 
 
 class HttpConfig(_Section):
+    """The table `[http]`: where the routes are served."""
+
     listen: Listen = "127.0.0.1:9464"
 
 
 class AlertsConfig(_Section):
+    """The table `[alerts]`: receivers and thresholds."""
+
     webhooks: HttpUrls = []
     apprise: AppriseUrls = []
     heartbeat_url: HttpUrl | None = None
@@ -134,14 +147,19 @@ class AlertsConfig(_Section):
     unreachable_after_seconds: Positive = 30
     stalled_after_seconds: Positive = 300
     stale_head_after_seconds: Positive = 600
+    finality_stalled_after_seconds: Positive = 1800
 
 
 class LogConfig(_Section):
+    """The table `[log]`."""
+
     level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
     format: Annotated[LogFormat, AnyCase] = "auto"
 
 
 class Config(_Section):
+    """The whole configuration."""
+
     chain: ChainConfig
     ceremony: Annotated[list[CeremonyConfig], Field(min_length=1, max_length=_MOST_CEREMONIES)]
     wallet: WalletConfig

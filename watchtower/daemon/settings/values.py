@@ -121,6 +121,16 @@ def _string_source(text: object, info: ValidationInfo) -> list[SecretStr | Path]
     return [_locate(Path(text), info)]
 
 
+def _file_or_verifier(text: object, info: ValidationInfo) -> Path | ChecksumAddress:
+    if not (isinstance(text, str) and (text := text.strip())):
+        raise InputError("it should be a path or a verifier's address, in quotes")
+    if "://" in text:
+        raise InputError("it should be a path or a verifier's address, and not a URL")
+    # A mistyped address, or a key that was pasted here, must not pass for the name of a file.
+    is_address = re.fullmatch(r"0[xX]\w*|[0-9a-fA-F]{40,}", text)
+    return parse_address(text) if is_address else _locate(Path(text), info)
+
+
 def _listed(value: object) -> object:
     """One text stands for a list of one. The limit comes first, so that refusal is quick."""
     if isinstance(value, list) and len(value) > MOST_URLS:
@@ -189,6 +199,11 @@ StringSources = Annotated[
     tuple[Annotated[SecretStr | Path, PlainValidator(_string_source)], ...],
     BeforeValidator(_listed),
     AfterValidator(lambda entries: tuple(source for entry in entries for source in entry)),
+]
+InUse = Annotated[
+    tuple[Annotated[Path | ChecksumAddress, PlainValidator(_file_or_verifier)], ...],
+    BeforeValidator(_listed),
+    AfterValidator(lambda entries: tuple(dict.fromkeys(entries))),
 ]
 Link = Annotated[str, AfterValidator(_link)]
 File = Annotated[Path, AfterValidator(_locate)]

@@ -1,17 +1,18 @@
 """What the daemon remembers of the chain. A field is stored if schema.sql has a column for it."""
 
-import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
-from typing import Self
+from typing import Final, Protocol, Self, TypeVar
 
 from eth_typing import ChecksumAddress
 
 from watchtower.chain.ceremony.rounds import LiveRound, Publication
 from watchtower.chain.ceremony.terms import Terms
 from watchtower.chain.records import BlockId
+from watchtower.chain.sending.nonces import Submission
 from watchtower.curve.definition import G1
+from watchtower.daemon.store.alerts import Condition, OutboxEntry
 from watchtower.protocol.check import Fault
 from watchtower.protocol.fraud import FraudProof
 from watchtower.protocol.string import Shape
@@ -19,12 +20,16 @@ from watchtower.protocol.string import Shape
 
 @dataclass(frozen=True, slots=True)
 class Chain:
+    """The one chain that a database belongs to."""
+
     chain_id: int
     genesis_hash: bytes | None
 
 
 @dataclass(frozen=True, slots=True)
 class Ceremony:
+    """What was read from a ceremony's contract once, and never changes."""
+
     address: ChecksumAddress
     shape: Shape
     terms: Terms | None
@@ -34,7 +39,7 @@ class Ceremony:
 
 @dataclass(frozen=True, slots=True)
 class Checkpoint:
-    """A block at which a view was reconciled, and to which a reorg can take it back."""
+    """A block at which a view was read, and to which a reorg can take it back."""
 
     block: BlockId
     round_count: int
@@ -45,6 +50,9 @@ class Checkpoint:
     timestamp: int = 0
 
 
+_NOWHERE: Final = Checkpoint(BlockId(-1, b""), 0, 0, 0)
+
+
 @dataclass(frozen=True, slots=True)
 class Checkpoints:
     """How far one endpoint has been followed for one ceremony."""
@@ -53,6 +61,10 @@ class Checkpoints:
     endpoint: str
     checkpoints: tuple[Checkpoint, ...]
     """Oldest first, each an ancestor of the next. The last is the cursor."""
+
+    @property
+    def last(self) -> Checkpoint:
+        return self.checkpoints[-1] if self.checkpoints else _NOWHERE
 
 
 @dataclass(frozen=True)
@@ -70,13 +82,21 @@ class ObservedRound:
     seen_at: BlockId
     read_at: BlockId
     publication: Publication | None = None
-    seen_time: float = field(default_factory=time.time)
-    """When this run first had it."""
+    seen_moment: float = 0
+    """When this run first had it, on the monotonic clock."""
 
     @classmethod
-    def of(cls, trail: Checkpoints, live: LiveRound, since_block: int, at: BlockId) -> Self:
+    def of(cls, view: Checkpoints, live: LiveRound, since: int, at: BlockId, now: float) -> Self:
         stored = (live.number, live.commitment, live.vk, live.posted_at, live.bond_id)
-        return cls(trail.address, trail.endpoint, *stored, since_block, seen_at=at, read_at=at)
+        return cls(view.address, view.endpoint, *stored, since, at, at, seen_moment=now)
+
+    def is_same(self, other: "ObservedRound") -> bool:
+        """Whether both are the same appearance of the same round."""
+        return (self.seen_at, self.live) == (other.seen_at, other.live)
+
+    @property
+    def timestamp(self) -> int | None:
+        return self.posted_at or (self.publication.timestamp if self.publication else None)
 
     @cached_property
     def live(self) -> LiveRound:
@@ -84,7 +104,7 @@ class ObservedRound:
 
     @property
     def published_block(self) -> int:
-        """Where its confirmations count from. The log may be another endpoint's, and too early."""
+        """Where its confirmations count from. A log from another fork may be too early."""
         if self.publication is None:
             return self.seen_at.number
         return max(self.publication.place.block_number, self.since_block)
@@ -102,6 +122,8 @@ class VerdictRecord:
 
 
 class Ending(StrEnum):
+    """How a fraud ended."""
+
     DISPROVED = "disproved"
     REMOVED = "removed"
     PAST_PROOF = "past_proof"
@@ -120,7 +142,7 @@ class Fraud:
     since_block: int
     published_block: int
     live_at: BlockId | None
-    """The last block at which a majority showed it, if one ever did."""
+    """The first block at which a majority showed it, if one ever did."""
     bond_id: int = 0
     update_transaction: bytes | None = None
     sender: ChecksumAddress | None = None
@@ -134,3 +156,26 @@ class Fraud:
     @property
     def live(self) -> bool:
         return self.gone_at is None
+
+
+Record = (
+    Chain
+    | Ceremony
+    | Checkpoints
+    | ObservedRound
+    | VerdictRecord
+    | Fraud
+    | Submission
+    | OutboxEntry
+    | Condition
+)
+_R = TypeVar("_R", bound=Record)
+
+
+class Stored(Protocol):
+    """What the database held when it was read."""
+
+    @property
+    def strings(self) -> set[tuple[str, bytes]]: ...
+
+    def all(self, kind: type[_R], address: str | None = None) -> list[_R]: ...

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from watchtower.daemon.store.schema import TABLES, Record
+from watchtower.daemon.store.records import Record
+from watchtower.daemon.store.schema import TABLES
 from watchtower.daemon.store.sqlite import StateError, read_tables
 from watchtower.support.codec import Malformed
 

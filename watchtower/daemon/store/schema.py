@@ -13,22 +13,12 @@ from watchtower.daemon.store.records import (
     Checkpoints,
     Fraud,
     ObservedRound,
+    Record,
     VerdictRecord,
 )
 from watchtower.daemon.store.sqlite import SCHEMA, Statement
 from watchtower.support.codec import Codec
 
-Record = (
-    Chain
-    | Ceremony
-    | Checkpoints
-    | ObservedRound
-    | VerdictRecord
-    | Fraud
-    | Submission
-    | OutboxEntry
-    | Condition
-)
 _T = TypeVar("_T")
 
 

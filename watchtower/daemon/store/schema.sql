@@ -67,7 +67,7 @@ CREATE TABLE frauds (
     detected_at        REAL      NOT NULL,
     since_block        INTEGER   NOT NULL,          -- its update is not before this block
     published_block    INTEGER   NOT NULL,          -- nor after this one
-    live_at            JSON TEXT,                   -- the last block at which a majority showed it
+    live_at            JSON TEXT,                   -- the first block at which a majority showed it
     bond_id            INTEGER   NOT NULL,
     update_transaction TEXT,
     sender             TEXT,

@@ -9,7 +9,7 @@ import asyncio
 import contextlib
 import sqlite3
 from collections import defaultdict
-from collections.abc import AsyncIterator, Collection, Iterable
+from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
 from typing import Any, Final
 
@@ -17,8 +17,9 @@ import structlog
 
 from watchtower.chain.sending.nonces import Submission
 from watchtower.daemon.store.lock import StateLock, lock_path
+from watchtower.daemon.store.records import Record
 from watchtower.daemon.store.saved import Saved
-from watchtower.daemon.store.schema import TABLES, Record
+from watchtower.daemon.store.schema import TABLES
 from watchtower.daemon.store.sqlite import (
     Database,
     StateError,
@@ -180,10 +181,13 @@ class Store:
             self._staged_deletions.add((address, commitment))
             self._wakeup.wake()
 
-    async def keep_only_strings(self, address: str, commitments: Collection[bytes]) -> None:
-        await self.delete_strings(address, self.strings_of(address).difference(commitments))
-
     async def close(self) -> None:
+        try:
+            await self._write_the_rest()
+        finally:
+            self._lock.release()
+
+    async def _write_the_rest(self) -> None:
         await self.flush()
         for write in self._writes:
             write.cancel()
@@ -192,7 +196,6 @@ class Store:
             log.error("state_lost", cause=self.failure or _NO_ANSWER, **counts)
         with contextlib.suppress(Hung):
             await self._disk.run(self._database.close)
-        self._lock.release()
 
     @property
     def _has_changes(self) -> bool:

@@ -1,0 +1,135 @@
+"""Comparing the views: who shows a round, and who has a say against it.
+
+One endpoint is enough to act, so a round stands until a majority refutes it. Every fact carries
+its block, so an endpoint that is behind a round's holder has no say on that round.
+"""
+
+from bisect import insort
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Final
+
+from watchtower.chain.ceremony.rounds import LiveRound
+from watchtower.chain.quorum import has_reached
+from watchtower.daemon.core.state import CeremonyState, Dissent, State
+from watchtower.daemon.core.views import EndpointView, discard
+from watchtower.daemon.store.records import ObservedRound
+
+_NEVER_COMES_SECONDS: Final = 1200
+_DISPUTES_COMPARED: Final = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """A round that some endpoint shows, with the views for it and against it."""
+
+    live: LiveRound
+    holders: tuple[EndpointView, ...]
+    deniers: tuple[EndpointView, ...]
+    """Those that have a say, and show no such round."""
+    is_backed: bool
+    """Whether a majority shows it."""
+    is_refuted: bool
+    """Whether a majority that has a say denies it, or holds it to be past proof."""
+
+    @property
+    def observed(self) -> ObservedRound:
+        """As most of its holders have it."""
+        seen = [view.rounds[self.live.number] for view in self.holders]
+        places = [each.publication.place for each in seen if each.publication]
+        return max(seen, key=lambda e: places.count(e.publication.place) if e.publication else 0)
+
+
+def claim_of(state: State, ceremony: CeremonyState, live: LiveRound) -> Claim:
+    views = ceremony.views.values()
+    holders = tuple(each for each in views if each.holds(live))
+    speaking = [each for each in holders if each.has_spoken]
+    opposed = [
+        each
+        for each in views
+        if (each.permanent > live.number or lacks(each, live.number, live))
+        and each.unverified_from is None
+        and all(_has_say(state, each, holder, live.number) for holder in speaking)
+    ]
+    return Claim(
+        live,
+        holders,
+        deniers=tuple(each for each in opposed if lacks(each, live.number, live)),
+        is_backed=state.overrules(digests(speaking)),
+        is_refuted=state.overrules(digests(opposed)),
+    )
+
+
+def lacks(view: EndpointView, number: int, what: LiveRound | bytes) -> bool:
+    """Whether a view is known not to have this round, or this commitment, under this number."""
+    if (found := view.rounds.get(number)) is None:
+        return number > view.at.round_count and bool(view.checkpoints.checkpoints)
+    return what not in (found.live, found.commitment)
+
+
+def has_passed(state: State, view: EndpointView, block_number: int, seen_at: float) -> bool:
+    """Whether a view has reached a block that was named at this moment.
+
+    A liar may name one that never comes. A chain that has kept up with the clock for long since
+    then would have reached any true block.
+    """
+    waited_seconds = min(view.current_at, state.endpoints[view.endpoint].moved_at) - seen_at
+    is_current = abs(state.clock.unix - view.at.timestamp) < _NEVER_COMES_SECONDS / 2
+    return has_reached(view.at.block, block_number) or (
+        waited_seconds > _NEVER_COMES_SECONDS and is_current
+    )
+
+
+def is_whole(state: State, ceremony: CeremonyState) -> bool:
+    """Whether a quorum has read every round that matters."""
+    return state.reassures(each.endpoint for each in ceremony.views.values() if each.is_whole)
+
+
+def digests(views: Iterable[EndpointView]) -> tuple[str, ...]:
+    return tuple(each.endpoint for each in views)
+
+
+def compare_views(state: State, ceremony: CeremonyState) -> None:
+    """Note the first round on which each endpoint is at odds with the others."""
+    views = list(ceremony.views.values())
+    for number in set().union(*(each.touched for each in views)):
+        discard(ceremony.disputed, number)
+        if len({each.rounds[number].live for each in views if number in each.rounds}) > 1:
+            insort(ceremony.disputed, number)
+    for each in views:
+        each.touched.clear()
+    before, ceremony.dissents = ceremony.dissents, {}
+    spoken = [each for each in views if each.has_spoken]
+    ends = (each.at.round_count + 1 for each in spoken)
+    for number in sorted({*ceremony.disputed[:_DISPUTES_COMPARED], *ends}):
+        for live in dict.fromkeys(e.rounds[number].live for e in spoken if number in e.rounds):
+            claim = claim_of(state, ceremony, live)
+            for view, dissent in _dissents(state, claim, before):
+                ceremony.dissents.setdefault(view.endpoint, dissent)
+
+
+def _dissents(
+    state: State, claim: Claim, before: dict[str, Dissent]
+) -> Iterable[tuple[EndpointView, Dissent]]:
+    """A holder that is behind the denial may have yet to see a proof, which is no lie."""
+    deniers = [each for each in claim.deniers if each.has_spoken]
+    for view in (claim.holders if claim.is_refuted else deniers) if deniers else ():
+        known = before.get(view.endpoint)
+        if known is None or known.live != claim.live:
+            denied_at = min(e.at.block.number for e in (deniers if claim.is_refuted else [view]))
+            known = Dissent(claim.live, denied_at, None)
+        holders = [view] if claim.is_refuted else claim.holders
+        clash = any(has_reached(each.at.block, known.block_number) for each in holders)
+        yield (
+            view,
+            Dissent(claim.live, known.block_number, known.since or (state.now if clash else None)),
+        )
+
+
+def _has_say(state: State, view: EndpointView, holder: EndpointView, number: int) -> bool:
+    """Whether a view can contradict a holder: at or past its block, or at one that both read."""
+    observed, block = holder.rounds[number], view.at.block
+    return has_passed(state, view, holder.at.block.number, observed.seen_moment) or (
+        has_reached(block, observed.seen_at.number)
+        and any(each.block == block for each in holder.checkpoints.checkpoints)
+    )

@@ -1,0 +1,103 @@
+"""Quiet: trouble pages once, and one incident sends few pages, however many rounds it spans.
+
+A condition is alerted when it begins and when it ends. In between, only its text is kept true.
+"""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Final
+
+from watchtower.daemon.alerts.kinds import About, Kind, make_alert, recovery_from, stable_id
+from watchtower.daemon.core import frugal
+from watchtower.daemon.core.claims import Claim
+from watchtower.daemon.core.commands import Announce, Delete, Put
+from watchtower.daemon.core.state import CeremonyState, OpenFraud, Outcome, State, TokenBucket
+from watchtower.daemon.store.alerts import Alert, Condition
+from watchtower.daemon.store.records import Ending
+
+MOST_PAGES: Final = 5
+"""For the rounds of one ceremony, in one incident. A summary stands for the rest."""
+_UNBACKED_PAGE_SECONDS: Final = 600
+_GRACE_POLLS: Final = 3
+_GRACE_BLOCKS: Final = 4
+
+
+def begin(
+    state: State,
+    kind: Kind,
+    message: str,
+    subject: str = "",
+    about: About | None = None,
+    detail: str = "",
+) -> Alert | None:
+    """Alert a condition. If it is open already, give the alert that says its present cause."""
+    key = (kind.value, subject, detail)
+    alert = make_alert(kind, message, state.clock.unix, about, stable_id(*key, state.clock))
+    if known := state.conditions.get(key):
+        present = replace(alert, id=known.alert.id, time=known.alert.time)
+        state.conditions[key] = replace(known, alert=present)
+        return replace(alert, resolves=known.alert.id)
+    state.conditions[key] = Condition(*key, alert)
+    state.do(Put(state.conditions[key]))
+    state.do(Announce(alert))
+    return None
+
+
+def end(state: State, kind: str, message: str, subject: str = "", detail: str = "") -> None:
+    """Send the recovery, if this condition was alerted."""
+    if condition := state.conditions.pop((kind, subject, detail), None):
+        state.do(Delete(condition))
+        state.do(Announce(recovery_from(condition.alert, message, state.clock.unix)))
+
+
+def grace_seconds(state: State) -> float:
+    """For how long honest endpoints may differ: a few polls, and a few blocks of lag or reorg."""
+    return (
+        _GRACE_POLLS * state.settings.poll_seconds + 1 + _GRACE_BLOCKS * frugal.block_seconds(state)
+    )
+
+
+def page_tokens() -> TokenBucket:
+    """Pages for frauds that no majority comes to show, so that a liar cannot page without end."""
+    return TokenBucket(MOST_PAGES, 1 / _UNBACKED_PAGE_SECONDS)
+
+
+def may_page(state: State, ceremony: CeremonyState, claim: Claim) -> bool:
+    """Whether a new fraud gets a page of its own. If so, that page is counted."""
+    is_allowed = claim.is_backed or ceremony.page_tokens.has_token(state.now)
+    if ceremony.fraud_pages >= MOST_PAGES or not is_allowed:
+        return False
+    ceremony.fraud_pages += 1
+    ceremony.page_tokens.spend(0 if claim.is_backed else 1, state.now)
+    return True
+
+
+def refund_page(state: State, ceremony: CeremonyState) -> None:
+    """A fraud that was paged on a minority's word has proved real."""
+    ceremony.page_tokens.spend(-1, state.now)
+
+
+def note_ending(state: State, ceremony: CeremonyState, fraud: OpenFraud, outcome: Outcome) -> None:
+    if not fraud.was_paged:
+        ceremony.unpaged_endings[outcome.ending] += 1
+    elif not fraud.record.live_at and outcome.ending is Ending.REMOVED:
+        ceremony.fraud_pages -= 1  # a made-up fraud must not take the page of a true one
+    elif not fraud.record.live_at:
+        refund_page(state, ceremony)
+
+
+def summarise_frauds(state: State, ceremony: CeremonyState) -> None:
+    """The incident lasts until no fraud is open."""
+    name, address, frauds = ceremony.settings.name, ceremony.settings.address, ceremony.open_frauds
+    if unpaged := sum(not each.was_paged for each in frauds.values()):
+        message = (
+            f"{name} has {len(frauds):,} open frauds, from round {min(frauds)[0]} on, of which "
+            f"{unpaged:,} had no alert of their own. The status counts them all."
+        )
+        begin(state, Kind.FRAUD_SUMMARY, message, address, About(name))
+    elif not frauds:
+        ceremony.fraud_pages = 0
+        if ceremony.page_tokens.has_token(state.now):
+            endings, ceremony.unpaged_endings = ceremony.unpaged_endings, Counter()
+            told = "".join(f", {n:,} {ending.replace('_', ' ')}" for ending, n in endings.items())
+            end(state, Kind.FRAUD_SUMMARY, f"The other frauds of {name} have ended{told}.", address)
