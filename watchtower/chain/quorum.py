@@ -5,9 +5,19 @@ These are the only definitions of those words. The daemon, the operator and the 
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Final, Self
 
 from watchtower.chain.records import Block, BlockId
+
+_CLOCK_SLACK_SECONDS: Final = 300
+
+
+@dataclass(frozen=True, slots=True, order=True)
+class Stamp:
+    """The block of a fact, and the Unix time at which it was first heard."""
+
+    block_number: int
+    heard_at: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,11 +58,16 @@ class Quorum:
 
 
 def has_reached(head: Block | BlockId, block_number: int) -> bool:
-    """Whether an endpoint that is at `head` has a say on a fact of that block.
-
-    Two facts are compared only if this holds. Being behind is neither a lie nor a vote.
-    """
     return head.number >= block_number
+
+
+def has_say(head: Block | BlockId, made_at: float, fact: Stamp) -> bool:
+    """Whether the word of an endpoint at `head` can be compared with a fact.
+
+    Being behind is neither a lie nor a vote. But a liar may name a block that never comes, so a
+    head has a say too if it was made, at this Unix time or later, well after the fact was heard.
+    """
+    return has_reached(head, fact.block_number) or made_at > fact.heard_at + _CLOCK_SLACK_SECONDS
 
 
 def is_confirmed(block_number: int, confirmed: Block | BlockId | None) -> bool:

@@ -6,10 +6,11 @@ from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import replace
 from typing import Any, Final
 
+from watchtower.chain.sending.nonces import Now
 from watchtower.daemon.core import commands, snapshot, tells
 from watchtower.daemon.core.events import Event
 from watchtower.daemon.core.snapshot import CeremonySnapshot, RoundSnapshot, Snapshot
-from watchtower.daemon.core.state import Moment, State
+from watchtower.daemon.core.state import State
 from watchtower.daemon.core.step import step
 from watchtower.daemon.loops import Watchdog
 
@@ -79,5 +80,5 @@ class Runtime:
             self.handle(event)
 
 
-def now() -> Moment:
-    return Moment(time.monotonic(), time.time())
+def now() -> Now:
+    return Now(time.monotonic(), time.time())

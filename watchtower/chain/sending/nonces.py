@@ -22,7 +22,7 @@ from typing import Final
 
 from eth_typing import ChecksumAddress
 
-from watchtower.chain.quorum import Quorum, has_reached, is_confirmed
+from watchtower.chain.quorum import Quorum, Stamp, has_reached, is_confirmed
 from watchtower.chain.records import Receipt
 from watchtower.chain.rpc.errors import (
     ChainError,
@@ -38,7 +38,7 @@ from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import Fees, Gas
 from watchtower.chain.sending.readings import FeeEstimate, Median, Readings
 from watchtower.chain.sending.replies import Outbid, Replies
-from watchtower.chain.sending.votes import NonceVotes, Stamp, Tally
+from watchtower.chain.sending.votes import NonceVotes, Tally
 
 DAY_SECONDS: Final = 24 * 60 * 60
 

@@ -4,20 +4,11 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Final
 
-from watchtower.chain.quorum import Quorum, has_reached
+from watchtower.chain.quorum import Quorum, Stamp, has_reached, has_say
 from watchtower.chain.sending.readings import AccountState, Readings
 
 _STUCK_AFTER_SECONDS: Final = 60
-_CLOCK_SLACK_SECONDS: Final = 300
 _MOST_STEPS: Final = 64
-
-
-@dataclass(frozen=True, slots=True, order=True)
-class Stamp:
-    """The block of a fact, and the Unix time at which it was first heard."""
-
-    block_number: int
-    heard_at: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,10 +68,7 @@ class NonceVotes:
 
     def has_say(self, state: AccountState, fact: Stamp) -> bool:
         made_at = min(state.block.timestamp, self._known[state.endpoint].moved_at)
-        return (
-            has_reached(state.block, fact.block_number)
-            or made_at > fact.heard_at + _CLOCK_SLACK_SECONDS
-        )
+        return has_say(state.block, made_at, fact)
 
     def voters(self) -> list[tuple[AccountState, int]]:
         """The states that hold a nonce, each with that nonce."""

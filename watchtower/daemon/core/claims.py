@@ -4,18 +4,18 @@ One endpoint is enough to act, so a round stands until a majority refutes it. Ev
 its block, so an endpoint that is behind a round's holder has no say on that round.
 """
 
+import math
 from bisect import insort
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Final
 
 from watchtower.chain.ceremony.rounds import LiveRound
-from watchtower.chain.quorum import has_reached
+from watchtower.chain.quorum import Stamp, has_reached, has_say
 from watchtower.daemon.core.state import CeremonyState, Dissent, State
 from watchtower.daemon.core.views import EndpointView, discard
 from watchtower.daemon.store.records import ObservedRound
 
-_NEVER_COMES_SECONDS: Final = 1200
 _DISPUTES_COMPARED: Final = 4
 
 
@@ -49,7 +49,7 @@ def claim_of(state: State, ceremony: CeremonyState, live: LiveRound) -> Claim:
         for each in views
         if (each.permanent > live.number or lacks(each, live.number, live))
         and each.unverified_from is None
-        and all(_has_say(state, each, holder, live.number) for holder in speaking)
+        and all(_can_contradict(state, each, holder, live.number) for holder in speaking)
     ]
     return Claim(
         live,
@@ -68,16 +68,12 @@ def lacks(view: EndpointView, number: int, what: LiveRound | bytes) -> bool:
 
 
 def has_passed(state: State, view: EndpointView, block_number: int, seen_at: float) -> bool:
-    """Whether a view has reached a block that was named at this moment.
-
-    A liar may name one that never comes. A chain that has kept up with the clock for long since
-    then would have reached any true block.
-    """
-    waited_seconds = min(view.current_at, state.endpoints[view.endpoint].moved_at) - seen_at
-    is_current = abs(state.clock.unix - view.at.timestamp) < _NEVER_COMES_SECONDS / 2
-    return has_reached(view.at.block, block_number) or (
-        waited_seconds > _NEVER_COMES_SECONDS and is_current
-    )
+    """Whether a view has a say on a block that was named at this moment of the monotonic clock."""
+    to_unix, made_at = state.clock.unix - state.now, -math.inf
+    if abs(state.clock.unix - view.at.timestamp) < state.settings.stale_head_after_seconds:
+        arrived_at = min(view.current_at, state.endpoints[view.endpoint].moved_at) + to_unix
+        made_at = min(view.at.timestamp, arrived_at)
+    return has_say(view.at.block, made_at, Stamp(block_number, seen_at + to_unix))
 
 
 def is_whole(state: State, ceremony: CeremonyState) -> bool:
@@ -126,7 +122,7 @@ def _dissents(
         )
 
 
-def _has_say(state: State, view: EndpointView, holder: EndpointView, number: int) -> bool:
+def _can_contradict(state: State, view: EndpointView, holder: EndpointView, number: int) -> bool:
     """Whether a view can contradict a holder: at or past its block, or at one that both read."""
     observed, block = holder.rounds[number], view.at.block
     return has_passed(state, view, holder.at.block.number, observed.seen_moment) or (

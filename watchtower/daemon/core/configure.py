@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from watchtower.chain.records import Block
-from watchtower.chain.sending.nonces import Account
+from watchtower.chain.sending.nonces import Account, Now
 from watchtower.daemon.alerts.kinds import CHALLENGE_KINDS, Kind
 from watchtower.daemon.core import endpoints, keeps, quiet, safe
 from watchtower.daemon.core.commands import Announce, Delete, Poll, Put
@@ -13,7 +13,6 @@ from watchtower.daemon.core.state import (
     CeremonyState,
     EndpointState,
     ItemInUse,
-    Moment,
     OpenFraud,
     State,
     WalletState,
@@ -25,7 +24,7 @@ from watchtower.daemon.store.records import Checkpoints, Fraud, ObservedRound, S
 _ViewRecords = tuple[Checkpoints, list[ObservedRound]]
 
 
-def initial_state(settings: Settings, saved: Stored, account: Account | None, now: Moment) -> State:
+def initial_state(settings: Settings, saved: Stored, account: Account | None, now: Now) -> State:
     """It watches nothing until it is given the event `Configured`."""
     conditions = {(each.kind, each.subject, each.detail): each for each in saved.all(Condition)}
     since = {each.key: now.monotonic for each in account.unsettled} if account else {}

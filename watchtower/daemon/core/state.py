@@ -11,21 +11,13 @@ from eth_typing import ChecksumAddress
 from watchtower.chain.ceremony.rounds import Disproof, LiveRound
 from watchtower.chain.quorum import Quorum
 from watchtower.chain.records import Block
-from watchtower.chain.sending.nonces import Account
+from watchtower.chain.sending.nonces import Account, Now
 from watchtower.daemon.core.commands import Command, Log
 from watchtower.daemon.core.settings import CeremonySettings, EndpointSettings, Settings
 from watchtower.daemon.core.views import EndpointView
 from watchtower.daemon.store.alerts import Condition
 from watchtower.daemon.store.records import Ending, Fraud, ObservedRound, VerdictRecord
 from watchtower.origin.findings import Subject
-
-
-@dataclass(frozen=True, slots=True)
-class Moment:
-    """The present. Every wait is timed on the monotonic clock, which never steps."""
-
-    monotonic: float
-    unix: float
 
 
 @dataclass(slots=True)
@@ -266,7 +258,7 @@ class State:
     """The whole of it. `commands` gathers what the present step asks for."""
 
     settings: Settings
-    clock: Moment
+    clock: Now
     wallet: WalletState | None
     conditions: dict[tuple[str, str, str], Condition]
     commands: list[Command] = field(default_factory=list)

@@ -1,5 +1,6 @@
 """One step of the core: learn from an event, decide, and give the commands to carry out."""
 
+from watchtower.chain.sending.nonces import Now
 from watchtower.daemon.core import (
     acts,
     checks,
@@ -17,11 +18,11 @@ from watchtower.daemon.core import (
     wallet,
 )
 from watchtower.daemon.core.commands import Command
-from watchtower.daemon.core.state import CeremonyState, EndpointState, Moment, State
+from watchtower.daemon.core.state import CeremonyState, EndpointState, State
 from watchtower.daemon.core.views import EndpointView
 
 
-def step(state: State, event: events.Event, now: Moment) -> list[Command]:
+def step(state: State, event: events.Event, now: Now) -> list[Command]:
     state.clock = now
     _learn(state, event)
     concerned = _concerned(state, event)

@@ -89,7 +89,10 @@ def intents(state: State, funds: WalletState) -> dict[str, Intent]:
 
 
 def seconds_to_settle(state: State, holders: list[EndpointView], number: int) -> float | None:
-    """Until a round settles, by the clocks of the chains that show it. It is negative after."""
+    """Until a round settles, by the clocks of the chains that show it. It is negative after.
+
+    One endpoint that has seen it settle is enough, since the others may only be behind.
+    """
     clocks = [
         view.rounds[number].posted_at
         + view.ceremony.terms.challenge_period_seconds
@@ -97,7 +100,9 @@ def seconds_to_settle(state: State, holders: list[EndpointView], number: int) ->
         for view in holders
         if view.ceremony.terms and number in view.rounds
     ]
-    return statistics.median_high(clocks) if clocks else None
+    if not clocks:
+        return None
+    return statistics.median_high(clocks) if min(clocks) > 0 else min(clocks)
 
 
 def _deadline_seconds(state: State, claim: Claim) -> float | None:
