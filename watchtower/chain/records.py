@@ -128,13 +128,11 @@ def is_development_chain(chain_id: int) -> bool:
     return chain_id in (1337, 31337)
 
 
-def default_confirmations(chain_id: int) -> int:
-    return 1 if is_development_chain(chain_id) else 12
-
-
 def default_finality(chain_id: int) -> Finality:
     """On a rollup, any number of blocks is only the sequencer's word."""
-    return "finalized" if chain_id in ROLLUPS else default_confirmations(chain_id)
+    if chain_id in ROLLUPS:
+        return "finalized"
+    return 1 if is_development_chain(chain_id) else 12
 
 
 def to_hex(data: bytes) -> str:

@@ -10,7 +10,7 @@ from typing import Final
 
 from watchtower.chain.ceremony.verdicts import RoundStatus
 from watchtower.chain.records import to_hex
-from watchtower.daemon.core import frugal, keeps
+from watchtower.daemon.core import endpoints, frugal, keeps
 from watchtower.daemon.core.claims import claim_of
 from watchtower.daemon.core.commands import CheckRound, FindUpdates, Measure, Put
 from watchtower.daemon.core.events import RoundChecked, UpdatesFound, UpdatesMissed
@@ -87,6 +87,8 @@ def take_check(
 ) -> None:
     backlog, name, verdict = view.backlog, ceremony.settings.name, event.verdict
     backlog.fetching = [each for each in backlog.fetching if each[0].round is not event.round]
+    if verdict and (task := backlog.find(event.round)) and task.failure:
+        endpoints.resume_work(state)  # whatever it lacked has come back
     if verdict and verdict.commitment not in ceremony.verdicts:
         ceremony.verdicts[verdict.commitment], ceremony.changed = verdict, True
         state.do(Put(verdict))

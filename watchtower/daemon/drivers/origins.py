@@ -4,6 +4,7 @@ All of it runs in threads of its own, so that it never delays a proof.
 """
 
 import asyncio
+import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
@@ -31,8 +32,9 @@ from watchtower.support.threads import Hung, WatchedWorker, in_own_thread
 
 _STAT_SECONDS: Final = 10
 _ORIGIN_SECONDS: Final = 3
-"""The longest that a request waits for a search, which then goes on without it."""
-_ORIGINS_KEPT: Final = 64
+"""For how long requests wait for a search, which then goes on without them."""
+_RETRY_SECONDS: Final = 60
+_ORIGINS_KEPT: Final = 256
 
 
 class OriginDriver:
@@ -48,7 +50,7 @@ class OriginDriver:
         )
         self._files: dict[str, tuple[object, Subject]] = {}
         self._finders: dict[str, tuple[Rebuilder, RoundFinder]] = {}
-        self._origins: dict[bytes, asyncio.Task[Origin | None]] = {}
+        self._origins: dict[bytes, tuple[asyncio.Task[Origin | None], float]] = {}
 
     async def read(self, command: commands.ReadItem) -> events.Event:
         read, item = partial(events.ItemRead, command.address, command.item), command.item
@@ -79,14 +81,15 @@ class OriginDriver:
 
     async def origin_of(self, safe: ObservedRound) -> Origin | None:
         """None while the search is under way, or if the round's string cannot be had."""
-        search = self._origins.get(safe.commitment)
-        if search is None or (search.done() and search.result() is None):
-            search = self._origins[safe.commitment] = asyncio.create_task(self._search(safe))
+        search, began_at = self._origins.get(safe.commitment, (None, 0))
+        has_failed = search and search.done() and search.result() is None
+        if search is None or (has_failed and time.monotonic() - began_at > _RETRY_SECONDS):
+            search, began_at = asyncio.create_task(self._search(safe)), time.monotonic()
+            self._origins[safe.commitment] = search, began_at
             for old in list(self._origins)[:-_ORIGINS_KEPT]:
                 del self._origins[old]
-            await asyncio.wait([search], timeout=_ORIGIN_SECONDS)
-        elif not search.done():
-            await asyncio.wait([search], timeout=_ORIGIN_SECONDS)
+        if not search.done():
+            await asyncio.wait([search], timeout=began_at + _ORIGIN_SECONDS - time.monotonic())
         return search.result() if search.done() else None
 
     async def _search(self, safe: ObservedRound) -> Origin | None:
