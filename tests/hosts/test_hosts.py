@@ -174,3 +174,13 @@ def test_a_restart_on_a_read_only_folder(ceremony, receiver, make_daemon):
     receiver.wait("state_unwritable_recovered")
     assert daemon.stop() == 0
     assert daemon.query("SELECT ending FROM frauds") == [("disproved",)]
+
+
+def test_the_operator_says_that_its_disk_hangs(operator):
+    """Reading a named pipe blocks until its other end is opened."""
+    operator.start()
+    os.mkfifo(pipe := operator.folder / "batches" / f"{'0' * 32}.json")
+    assert http(f"{operator.url}/v1/batches/{pipe.stem}")[0] == 503
+    assert http(f"{operator.url}/healthz") == (503, b"the state's disk does not answer\n")
+    assert http(f"{operator.url}/v1/batches/{'1' * 32}")[0] == 503
+    assert operator.stop() == 0

@@ -20,16 +20,11 @@ from watchtower.origin.files import FileCheck, check_file, check_powers
 from watchtower.origin.findings import Origin
 from watchtower.origin.members import origin_members
 from watchtower.origin.search import identify
-from watchtower.protocol.check import Fault
 from watchtower.protocol.string import String
 
 _NO_GROTH16: Final = (
     "A string serves KZG, PLONK, FFLONK and halo2. It does not serve Groth16, which needs α and β."
 )
-
-
-def describe_fault(fault: Fault) -> str:
-    return fault.description
 
 
 @dataclass(frozen=True, slots=True)

@@ -19,7 +19,6 @@ from watchtower.chain.sending.proofs import proof_call
 from watchtower.chain.sending.sender import Sender
 from watchtower.chain.sending.simulate import estimate_gas
 from watchtower.cli.connect import open_ceremony, open_contract, open_wallet
-from watchtower.cli.files import describe_fault
 from watchtower.cli.flags import Sources, Target, Wallet
 from watchtower.cli.judging import current_head, live_round
 from watchtower.cli.output import Exit, count, finish, note, warn
@@ -95,7 +94,7 @@ async def disprove(
             "gas": gas,
             "calldata": to_hex(call.data),
         },
-        f"Round {live.number} is {describe_fault(fault)}.",
+        f"Round {live.number} is {fault.description}.",
         outcome,
     )
 

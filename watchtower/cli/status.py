@@ -14,7 +14,6 @@ from watchtower.chain.ceremony.verdicts import (
 from watchtower.chain.records import to_hex
 from watchtower.cli.connect import open_ceremony
 from watchtower.cli.describe import describe_ceremony
-from watchtower.cli.files import describe_fault
 from watchtower.cli.flags import Sources, Target
 from watchtower.cli.judging import (
     current_head,
@@ -101,7 +100,7 @@ def _about_earlier_rounds(checks: Sequence[RoundCheck], span: Span) -> Iterator[
 
 
 def _row(check: RoundCheck, safe: int, settled: int) -> str:
-    verdict = describe_fault(check.fault) if check.fault else "well-formed"
+    verdict = check.fault.description if check.fault else "well-formed"
     if check.failure:
         verdict = f"could not check: {check.failure}"
     elif not check.fault:

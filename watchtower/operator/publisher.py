@@ -26,6 +26,7 @@ from watchtower.errors import InputError, WatchtowerError
 from watchtower.operator.base_check import BaseCheck, Flaw
 from watchtower.operator.batch_builder import BatchBuilder, Rules
 from watchtower.operator.losses import LossLimit
+from watchtower.operator.rehearsal import Unready
 from watchtower.operator.stake import BondedStake, Stake
 from watchtower.operator.state import Batch, Ending
 from watchtower.protocol.aggregation import Invalid, validate_batch
@@ -85,6 +86,8 @@ class Publisher:
                     str(error),
                 )
                 log.warning("step_failed", cause=str(error))
+                if isinstance(error, Unready):
+                    self._pause("it could not use a slot now, and reserves none")
                 longest = self._poll_seconds if self.stake.slot else 30
                 await asyncio.sleep(backoff_seconds(failures, first=0.2, longest=longest))
             else:
