@@ -67,6 +67,23 @@ class Cheats(Posts):
         return random.choice([(False,)] * 6 + buried + [(False,) * stack] * 2)
 
 
+class PostsSteadily(Posts):
+    """Posts one round every few blocks, so that some round meets every fault."""
+
+    def __init__(self, random, world):
+        super().__init__(random, world, (random.random() < 0.6,))
+        self.every_blocks = random.choice([3, 5])
+        self._left = self.times = random.choice([4, 7])
+
+    def __str__(self):
+        return f"{super().__str__()}, every {self.every_blocks} blocks, {self.times} more times"
+
+    def on_block(self, sim, block):
+        if self._left and block.number % self.every_blocks == 0:
+            self._left, self._first = self._left - 1, self._first + 1
+            self.begin(sim)
+
+
 class Replays(Posts):
     """Posts one fraud again whenever it has been voided, a few times."""
 

@@ -54,8 +54,6 @@ def run_seed(seed, is_verbose=False):
     parts = list(sim.violations.values()), sim.reached, sim.trace.lines, sim.trace.digest
     current = sim = None
     gc.collect()
-    # What survives is remembered results, which no later collection need look at.
-    gc.freeze()
     return Outcome(seed, *parts, time.process_time() - began)
 
 
@@ -75,6 +73,8 @@ def replay(seed, is_verbose):
 
 
 def run_all(seeds, processes):
+    # Collections then pass over the modules, and forked workers go on sharing their memory.
+    gc.freeze()
     if processes == 1:
         yield from map(run_seed, seeds)
         return

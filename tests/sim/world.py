@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from random import Random
 
-from tests.sim.actors import Cheats, Posts, Races, Replays, Withdraws
+from tests.sim.actors import Cheats, Posts, PostsSteadily, Races, Replays, Withdraws
 from tests.sim.chain import strings
 from tests.sim.chain.blocks import ARBITRUM, ETHER, ETHEREUM, GWEI, OPTIMISM
 from tests.sim.faults import FAMILIES
@@ -47,11 +47,11 @@ class World:
         """How long after its slot's start a block reaches the nodes."""
         self.history_age_seconds = random.choice([0, 0, 0, 900, _DAY_SECONDS, 20 * _DAY_SECONDS])
 
-        self.all_nodes = range(random.choice([1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3, 4, 5]))
+        self.all_nodes = range(random.choice([1] * 6 + [2] * 9 + [3] * 7 + [4, 5]))
         self.latencies_seconds = [random.choice([0.002, 0.03, 0.15]) for _ in self.all_nodes]
         self.websockets = [index for index in self.all_nodes if random.random() < 0.15]
         self.truthful_node = random.choice(self.all_nodes)
-        count = random.choice([1] * 8 + [2, 3])
+        count = random.choice([1] * 21 + [2, 2, 3])
         self.ceremonies = [self._draw_ceremony(random, number) for number in range(1, count + 1)]
         has_blobs = any(each.variant.has_blobs for each in self.ceremonies)
         self.beacons = random.choice([1, 1, 2]) if has_blobs else 0
@@ -88,7 +88,7 @@ class World:
             ceremonies=some(range(len(self.ceremonies)), 0),
             quorum=random.choice([None] * 5 + [1, 1, random.randint(1, len(nodes))]),
             confirmations=random.choice([1, 12, "finalized"]),
-            poll_seconds=random.choice([None] * 5 + [6, 6, 12]),
+            poll_seconds=random.choice([None] * 8 + [4, 12, 12]),
             keep_strings=random.choice([1, 2, 16]),
             has_key=random.random() < 0.9,
             has_relay=random.random() < 0.12,
@@ -124,7 +124,8 @@ class World:
         return faults
 
     def _draw_actors(self, random):
-        kinds = [Posts] * random.choice([0, 2, 4]) + [Cheats] * random.choice([0, 1, 2, 4, 6])
+        kinds = [Posts] * random.choice([0, 1, 3]) + [Cheats] * random.choice([0, 1, 1, 2, 5])
+        kinds += [PostsSteadily] * random.choice([0, 0, 0, 1, 1, 2])
         kinds += [kind for kind in (Replays, Races) if random.random() < 0.15]
         actors = [kind(random, self) for kind in kinds]
         for actor in actors:

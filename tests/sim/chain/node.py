@@ -11,6 +11,7 @@ from tests.sim.machine.network import Reply
 
 _MOST_LAG_TO_GOSSIP = 8
 _GAS_PRICE_ORACLE = "0x420000000000000000000000000000000000000f"
+_NOT_ABOUT_THE_BID = ("already known", "nonce too low")
 _NOBODY = "0x" + "00" * 20
 
 
@@ -33,6 +34,8 @@ class Node(Server):
         self.most_rounds_shown = Counter()
         """For each contract, the most that it had at any block where a call of it was answered."""
         self.last_head_served = None
+        self.refused_nonces = set()
+        """Those for which it has refused a bid, in words that could mean that it was too low."""
         self.sockets = {}
         """The subscriptions of each websocket."""
         self.on_broadcast = lambda _transaction: None
@@ -104,6 +107,8 @@ class Node(Server):
             for fault in self.faults:
                 result = fault.answer(method, params, result)
         except RpcError as refusal:
+            if method == "eth_sendRawTransaction" and str(refusal) not in _NOT_ABOUT_THE_BID:
+                self.refused_nonces.add(wire.signed_transaction(params[0]).nonce)
             return reply | {"error": refusal.error}
         return reply | {"result": result}
 

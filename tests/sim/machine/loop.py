@@ -90,6 +90,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
             if not self._tasks:
                 break
         edges.host = None
+        sys.set_asyncgen_hooks(None, None)
         asyncio._set_running_loop(None)
         self.close()
 

@@ -35,7 +35,8 @@ class Tells(Referee):
                 self._check_frauds(ceremony, shown[ceremony.name])
                 self._check_rounds(ceremony, shown[ceremony.name])
                 self._check_quorum(ceremony, shown[ceremony.name], status["quorum"])
-            if not status["healthy"]:
+            # Just after a long stop, every task is overdue.
+            if self.seconds_of("unhealthy", not status["healthy"]) > 15:
                 self.fail("a task hangs", self.host.get("/healthz")[1].strip())
         self._before, self._counting_changed = status, False
 

@@ -145,7 +145,9 @@ class Thrift(Referee):
         price_wei = max(2 * each.base_fee_wei + each.tip_wei for each in blocks)
         cause = f"{tip_wei / GWEI:.3g} gwei in a market of {market_wei / GWEI:g}, with no deadline"
         # Pools take a replacement only with a higher tip, so it may rise by steps, up to a point.
-        if tip_wei > max(2 * market_wei, 1.3 * nonce.last_tip_wei):
+        # After a refusal the steps may be large, since an unknown transaction may hold the nonce.
+        was_refused = any(transaction.nonce in node.refused_nonces for node in self.sim.nodes)
+        if tip_wei > max(2 * market_wei, 1.3 * nonce.last_tip_wei) and not was_refused:
             self.fail("a tip leaves the market", cause)
         elif tip_wei > 2 * max(price_wei, nonce.hurried_tip_wei):
             self.fail("a tip creeps out of the market", cause)
