@@ -114,6 +114,8 @@ class Simulation:
 
         self.begun, self.active = [], []
         """Every actor and fault that has begun, and those that have not ended."""
+        self._look_seconds = random.uniform(0, SLOT_SECONDS - 2.5)
+        """How long after a block the referees look. Looks must be closer than a fault is long."""
         self.facts = Facts(self)
         self.referees = [each(self) for each in REFEREES]
 
@@ -201,8 +203,7 @@ class Simulation:
                 self.next_reorg_depth = 0
             self._mine(START_UNIX_SECONDS + self.clock.skipped + number * SLOT_SECONDS)
         start = (number + 1) * SLOT_SECONDS + self.world.block_delay_seconds
-        self.clock.after(self._random.uniform(0, SLOT_SECONDS - 1), self._look)
-        self.clock.at(start - 0.1, self._look)
+        self.clock.after(self._look_seconds + self._random.uniform(0, 2), self._look)
         self.clock.at(start + self._random.uniform(0, 0.5), self._slot, number + 1)
 
     def _mine(self, timestamp):

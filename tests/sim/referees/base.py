@@ -23,7 +23,7 @@ class Referee:
         return self.now - max(self._since.setdefault(key, self.now), self.host.on_since)
 
     def on_look(self, status):
-        """Twice a slot. `status` is that route's answer, or None while nothing is served."""
+        """Once in each slot. `status` is that route's answer, or None while nothing is served."""
 
     def on_block(self, block):
         pass

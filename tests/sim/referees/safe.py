@@ -5,7 +5,7 @@ from functools import partial
 from tests.sim.chain.wire import unhex
 from tests.sim.referees.base import Referee
 
-_LOOKS_BETWEEN_QUESTIONS = 6
+_LOOKS_BETWEEN_QUESTIONS = 4
 """While neither the status nor the contract shows any change."""
 
 
