@@ -12,6 +12,7 @@ from watchtower.daemon.service import run_daemon
 from watchtower.daemon.settings.toml import load_config
 from watchtower.operator.batch_builder import Rules
 from watchtower.operator.service import operating
+from watchtower.support.heap import share_one_heap
 from watchtower.support.logs import configure_logging
 from watchtower.support.signals import run_until_stopped
 
@@ -19,6 +20,7 @@ log = structlog.get_logger(__name__)
 
 
 def daemon(path: Path) -> None:
+    share_one_heap()
     config = load_config(path)
     configure_logging(config.log.level, config.log.format)
     run_until_stopped(run_daemon(config, lambda: load_config(path)))

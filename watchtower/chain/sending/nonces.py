@@ -18,6 +18,7 @@ Nothing leads back from settled. The driver in `sender` tells `Nonces` what happ
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Final
 
 from eth_typing import ChecksumAddress
@@ -134,7 +135,7 @@ class Submission:
         return self.receipt.cost_wei if self.receipt else self.most_wei
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Account:
     """A snapshot of the account's unsettled submissions and of the last day's, oldest first."""
 
@@ -144,7 +145,7 @@ class Account:
     """Half of the daily cap is set aside in equal shares, one for each of these contracts."""
     refusals: tuple[tuple[bytes, str], ...] = ()
 
-    @property
+    @cached_property
     def unsettled(self) -> tuple[Submission, ...]:
         return tuple(each for each in self.submissions if not each.settled)
 

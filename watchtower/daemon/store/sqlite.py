@@ -210,7 +210,8 @@ class Database:
 
 def _prepare(connection: sqlite3.Connection) -> None:
     connection.executescript(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 8388608"
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; "
+        "PRAGMA journal_size_limit = 8388608; PRAGMA cache_size = -256"
     )
     if _is_blank(connection):
         connection.executescript(
