@@ -6,13 +6,16 @@ import time
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
+from itertools import chain
 from typing import Final
 
 from benchmarks import checker, machine, origin, page
 from benchmarks.contenders import BenchmarkError
 from watchtower.curve import BLS12_381, BN254
+from watchtower.errors import WatchtowerError
 from watchtower.support.logs import configure_logging
 
+DAEMON_SECTIONS: Final = ("latency", "catch-up", "memory", "idle")
 SECTIONS: Final = (
     "check-bn254",
     "check-bls12-381",
@@ -24,14 +27,18 @@ SECTIONS: Final = (
     "fallback",
     "libraries",
     "gas",
-    "daemon",
+    *DAEMON_SECTIONS,
 )
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "--only", nargs="+", choices=SECTIONS, default=SECTIONS, help="the sections to run"
+        "--only",
+        nargs="+",
+        choices=(*SECTIONS, "daemon"),
+        default=SECTIONS,
+        help=f"the sections to run; daemon stands for {', '.join(DAEMON_SECTIONS)}",
     )
     least, most = 12, checker.LARGEST_N.bit_length() - 1
     parser.add_argument(
@@ -67,14 +74,18 @@ def main() -> int:
         "fallback": checker.fallback,
         "libraries": checker.libraries,
         "gas": partial(report_of, "gas"),
-        "daemon": partial(report_of, "daemon"),
+        "latency": partial(report_of, "daemon.latency"),
+        "catch-up": partial(report_of, "daemon.catch_up"),
+        "memory": partial(report_of, "daemon.memory"),
+        "idle": partial(report_of, "daemon.idle"),
     }
-    for name in ("machine", *arguments.only):
+    groups = (DAEMON_SECTIONS if each == "daemon" else [each] for each in arguments.only)
+    for name in dict.fromkeys(chain(["machine"], *groups)):
         print(f"## {name}\n", flush=True)
         started = time.monotonic()
         try:
             body = reports[name]()
-        except BenchmarkError as error:
+        except (BenchmarkError, WatchtowerError) as error:
             print(f"error: {error}", file=sys.stderr)
             return 2
         print(f"{body}\n\n({time.monotonic() - started:.0f} s)\n", flush=True)

@@ -21,7 +21,7 @@ def ratio(numerator: float, denominator: float) -> str:
     return f"{numerator / denominator:.2f}×"
 
 
-def megabytes(size_bytes: int | None) -> str:
+def megabytes(size_bytes: float | None) -> str:
     return "not reported" if size_bytes is None else f"{size_bytes / 1e6:.0f} MB"
 
 

@@ -11,6 +11,8 @@ from watchtower.cli.anvil import OSAKA
 pytestmark = pytest.mark.native
 
 SEED = int(os.environ.get("CHAOS_SEED", "1"))
+MOST_GROWTH_MIB = 6
+"""It remembers each live round, ended fraud and transaction of the day, at about 1 KB each."""
 
 
 @pytest.fixture
@@ -58,5 +60,5 @@ def test_a_long_game_keeps_memory_and_open_files_in_bounds(start_game, receiver,
         print("one process, after every 200 of its 4,000 rounds:")
         print("  MiB:       ", *(f"{mib:4.0f}" for mib, _ in game.usage))
         print("  open files:", *(f"{files:4}" for _, files in game.usage))
-    assert late_mib <= 1.25 * early_mib
+    assert late_mib <= early_mib + MOST_GROWTH_MIB
     assert late_files <= early_files + 10

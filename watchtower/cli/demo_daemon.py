@@ -1,4 +1,4 @@
-"""The real daemon as the demo's child process, with a webhook that hears its alerts."""
+"""The real daemon as a child process, with a webhook that hears its alerts."""
 
 import asyncio
 import contextlib
@@ -6,7 +6,7 @@ import json
 import os
 import sys
 import time
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Final
 
@@ -22,13 +22,6 @@ from watchtower.support.waiting import beside
 Event = dict[str, Any]
 
 _PATIENCE_SECONDS: Final = 600
-_CONFIG: Final = """\
-chain = {{ rpc = ["{rpc}"], beacon = {beacons} }}
-ceremony = [{{ name = "demo", address = "{address}" }}]
-state = {{ path = {state} }}
-http = {{ listen = "127.0.0.1:0" }}
-alerts = {{ webhooks = ["{webhook}"] }}
-"""
 
 
 class DemoFailed(WatchtowerError):
@@ -57,10 +50,21 @@ class Reports:
         raise DemoFailed(f"the daemon did not report {fields}")
 
 
-@contextlib.asynccontextmanager
-async def running_daemon(
+def running_daemon(
     folder: Path, rpc: str, address: str, account: LocalAccount, beacons: Sequence[str] = ()
+) -> contextlib.AbstractAsyncContextManager[Reports]:
+    chain, ceremony = {"rpc": [rpc], "beacon": beacons}, {"name": "demo", "address": address}
+    return daemon_process(folder, chain, [ceremony], {KEY_VARIABLE: account.key.hex()})
+
+
+@contextlib.asynccontextmanager
+async def daemon_process(
+    folder: Path,
+    chain: Mapping[str, object],
+    ceremonies: Sequence[Mapping[str, object]],
+    environment: Mapping[str, str],
 ) -> AsyncIterator[Reports]:
+    """`chain` and `ceremonies` are those tables of its configuration."""
     reports = Reports()
 
     async def hear(request: web.Request) -> web.Response:
@@ -70,12 +74,18 @@ async def running_daemon(
     receiver = web.Application()
     receiver.router.add_post("/", hear)
     async with serving(receiver, "127.0.0.1:0") as webhook:
-        config, state = folder / "watchtower.toml", json.dumps(str(folder / "watchtower.db"))
-        values = {"rpc": rpc, "address": address, "state": state, "webhook": webhook}
-        config.write_text(_CONFIG.format(**values, beacons=json.dumps(beacons)))
+        config = folder / "watchtower.toml"
+        tables = [
+            _table("[chain]", **chain),
+            *(_table("[[ceremony]]", **each) for each in ceremonies),
+            _table("[state]", path=str(folder / "watchtower.db")),
+            _table("[http]", listen="127.0.0.1:0"),
+            _table("[alerts]", webhooks=[webhook]),
+        ]
+        config.write_text("".join(tables))
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "watchtower", "run", "--config", config),
-            env=os.environ | {KEY_VARIABLE: account.key.hex()},
+            env=os.environ | environment,
             stderr=asyncio.subprocess.PIPE,
             start_new_session=True,
         )
@@ -89,6 +99,10 @@ async def running_daemon(
             await process.communicate()
         if process.returncode:
             raise DemoFailed(f"the daemon ended with status {process.returncode}")
+
+
+def _table(header: str, **keys: object) -> str:
+    return f"{header}\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
 
 
 async def _follow_log(process: asyncio.subprocess.Process, add: Callable[[Event], None]) -> None:

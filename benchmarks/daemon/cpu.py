@@ -1,0 +1,85 @@
+"""Whether an idle daemon's work grows with the number of live rounds."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from typing import Final
+
+import aiohttp
+
+from benchmarks.daemon.devnet import PATIENCE_SECONDS, TINY, running_devnet
+from benchmarks.daemon.releases import Daemon, Release, Row, comparison, releases
+from benchmarks.daemon.slots import Slots
+from benchmarks.markdown import ratio
+from watchtower.support.waiting import beside
+
+_FEW: Final = 10
+_MANY: Final = 10_000
+_ROUNDS_PER_BLOCK: Final = 100
+_SCRAPE_SECONDS: Final = 15
+
+
+@dataclass(frozen=True, slots=True)
+class IdleCpu:
+    """Daemons that have checked all their rounds, by the number of those and by release."""
+
+    daemons: dict[tuple[int, Release], Daemon]
+
+    async def measure(self, seconds: float) -> str:
+        before = {key: each.cpu_seconds() for key, each in self.daemons.items()}
+        async with beside(self._scrape()):
+            await asyncio.sleep(seconds)
+        used = {key: each.cpu_seconds() - before[key] for key, each in self.daemons.items()}
+        few, many = ({r: used[count, r] / seconds for r in releases()} for count in (_FEW, _MANY))
+        rows: list[Row] = [
+            (f"{_FEW:,} live rounds", few, "{:.2%}".format),
+            (f"{_MANY:,} live rounds", many, "{:.2%}".format),
+        ]
+        baseline, present = releases()
+        return (
+            f"{comparison('share of one core when idle', rows)}\n\n"
+            f"With {_MANY:,} rounds the present one takes {ratio(many[present], few[present])} "
+            f"what it takes with {_FEW}, and {baseline.name} takes "
+            f"{ratio(many[baseline], few[baseline])}."
+        )
+
+    async def _scrape(self) -> None:
+        """As Prometheus would."""
+        async with aiohttp.ClientSession(raise_for_status=True) as session:
+            while True:
+                for each in self.daemons.values():
+                    async with session.get(f"{each.url}/metrics") as response:
+                        await response.read()
+                await asyncio.sleep(_SCRAPE_SECONDS)
+
+
+@contextlib.asynccontextmanager
+async def idle_daemons() -> AsyncIterator[IdleCpu]:
+    async with contextlib.AsyncExitStack() as stack:
+        devnet = await stack.enter_async_context(running_devnet())
+        ceremonies = {count: await devnet.deploy(TINY) for count in (_FEW, _MANY)}
+        for count, ceremony in ceremonies.items():
+            await ceremony.publish(count, per_block=_ROUNDS_PER_BLOCK)
+        await stack.enter_async_context(beside(Slots(devnet).run()))
+        daemons = {
+            (count, release): await stack.enter_async_context(release.watching(ceremony))
+            for count, ceremony in ceremonies.items()
+            for release in releases()
+        }
+        for (count, _), daemon in daemons.items():
+            await daemon.await_verdicts(count)
+            await _await_safe(daemon, count)
+        yield IdleCpu(daemons)
+
+
+async def _await_safe(daemon: Daemon, number: int) -> None:
+    async with (
+        asyncio.timeout(PATIENCE_SECONDS),
+        aiohttp.ClientSession(raise_for_status=True) as session,
+    ):
+        while True:
+            async with session.get(f"{daemon.url}/api/v1/status") as response:
+                if (await response.json())["ceremonies"][0]["safe_round"] == number:
+                    return
+            await asyncio.sleep(1)
