@@ -101,7 +101,7 @@ class Replays(Posts):
 
 
 class Races(Actor):
-    """Copies some of the daemon's proofs from the pool, and has its own mined first."""
+    """Disproves some frauds itself, or copies the daemon's proof, and has its own mined first."""
 
     def __init__(self, random, world):
         self._random = random
@@ -109,8 +109,15 @@ class Races(Actor):
     def __str__(self):
         return "the cheat races the daemon's proofs"
 
+    def on_block(self, sim, block):
+        for address, contract in block.contracts.items():
+            for number in contract.disprovable(block.timestamp)[:1]:
+                if self._random.random() < 0.4:
+                    fraud = strings.by_commitment[contract.rounds[number - 1].commitment]
+                    sim.miner.call(CHEAT, address, fraud.proof(number))
+
     def on_broadcast(self, sim, transaction):
-        if transaction.data and self._random.random() < 0.6:
+        if transaction.data and self._random.random() < 0.4:
             sim.miner.call(CHEAT, transaction.to, transaction.data)
 
 

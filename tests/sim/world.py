@@ -126,7 +126,7 @@ class World:
     def _draw_actors(self, random):
         kinds = [Posts] * random.choice([0, 1, 3]) + [Cheats] * random.choice([0, 1, 1, 2, 5])
         kinds += [PostsSteadily] * random.choice([0, 0, 0, 1, 1, 2])
-        kinds += [kind for kind in (Replays, Races) if random.random() < 0.15]
+        kinds += [kind for kind in (Replays, Races) if random.random() < 0.2]
         actors = [kind(random, self) for kind in kinds]
         for actor in actors:
             actor.start = self._draw_time(random, self.faults)

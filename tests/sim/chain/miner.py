@@ -59,6 +59,7 @@ class Miner:
         self.private_pool = Pool(chain.rules)
         """A relay's, of which only calls that succeed are mined."""
         self.takes_signed = True
+        self._blocks_without_signed = 0
         self._chain = chain
         self._calls = []
 
@@ -71,7 +72,9 @@ class Miner:
         calls, self._calls = self._calls, []
         for transaction in calls:
             self._chain.include(transaction)
-        for pool in (self.private_pool, self.pool) if self.takes_signed else ():
+        takes_signed = self.takes_signed and not self._blocks_without_signed
+        self._blocks_without_signed = max(0, self._blocks_without_signed - 1)
+        for pool in (self.private_pool, self.pool) if takes_signed else ():
             for key in sorted(pool.pending):
                 if self._is_wanted(pool, pool.pending[key], block):
                     self._chain.include(pool.pending[key])
@@ -83,17 +86,19 @@ class Miner:
         """Replace the last blocks by one fewer, so that the next block wins. Gives the depth."""
         abandoned = self._chain.abandon(depth)
         calls_return = random.random() < 0.5
+        signed_return = random.random() < 0.7
         returning = []
         for transaction in (each.transaction for block in abandoned for each in block.receipts):
-            if transaction.nonce is not None:
+            if transaction.nonce is None:
+                returning += [transaction] if calls_return else []
+            elif signed_return:
                 self.pool.pending.setdefault((transaction.sender, transaction.nonce), transaction)
-            elif calls_return:
-                returning.append(transaction)
         waiting, self._calls = self._calls, []
-        takes_signed, self.takes_signed = self.takes_signed, False
+        # The new branch may lack them for a block or two, so that their frauds are live again.
+        self._blocks_without_signed = len(abandoned[1:]) + random.choice([0, 1, 1, 2])
         for block in abandoned[1:]:
             self.mine(block.timestamp)
-        self._calls, self.takes_signed = returning + waiting, takes_signed
+        self._calls = returning + waiting
         return len(abandoned)
 
     def _is_wanted(self, pool, transaction, block):

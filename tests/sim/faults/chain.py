@@ -11,19 +11,32 @@ class Reorg(Fault):
     """The last few blocks are replaced."""
 
     weight = 8
-    durations_seconds = (15,)
+    durations_seconds = (300,)
     most_in_a_run = 4
 
     def __init__(self, random, world):
         self.depth = random.choice([1, 1, 1, 2, 2, 5, 14])
+        self.waits_for_a_proof = random.random() < 0.5
+        self._is_due = True
         if self.depth > 2:
             self.pages = BLINDNESS | {"endpoint_disagrees"}
 
     def __str__(self):
-        return f"a reorg of up to {self.depth} blocks comes"
+        return (
+            f"a reorg of up to {self.depth} blocks comes{' after a proof' * self.waits_for_a_proof}"
+        )
 
     def begin(self, sim):
-        sim.next_reorg_depth = self.depth
+        if not self.waits_for_a_proof:
+            self._strike(sim)
+
+    def on_block(self, sim, block):
+        if any(each.transaction.hash in sim.signed for each in block.receipts):
+            self._strike(sim)
+
+    def _strike(self, sim):
+        if self._is_due:
+            sim.next_reorg_depth, self._is_due = self.depth, False
 
 
 class FinalityStalls(Fault):

@@ -220,6 +220,36 @@ class LacksFinality(NodeFault):
         return params
 
 
+class IndexesLate(NodeFault):
+    """The node serves a new block's state a few seconds before its logs."""
+
+    weight = 3
+    leaves_sound = True
+    pages = frozenset()
+    durations_seconds = (math.inf,)
+    _indexing = (None, 0)
+
+    def __init__(self, random, world):
+        super().__init__(random, world)
+        self.seconds = random.choice([1, 3])
+
+    def __str__(self):
+        return f"{self.name} has each block's logs {self.seconds} s late"
+
+    def begin(self, sim):
+        self._clock = sim.clock
+        super().begin(sim)
+
+    def on_block(self, sim, block):
+        self._indexing = hex(block.number), sim.clock.elapsed + self.seconds
+
+    def answer(self, method, params, result):
+        number, until = self._indexing
+        if method == "eth_getLogs" and self._clock.elapsed < until:
+            return [log for log in result if log["blockNumber"] != number]
+        return result
+
+
 class CapsLogs(NodeFault):
     """A provider serves logs over a few blocks at a time."""
 

@@ -101,6 +101,9 @@ class Facts:
         slowest_seconds = max(self._sim.world.latencies_seconds)
         return len(self.contract(ceremony).rounds) * (slowest_seconds + 0.03)
 
+    def is_proof(self, transaction):
+        return bool(transaction.data and strings.opened_by(transaction.data)[0])
+
     def target_of(self, transaction):
         """The address, round and commitment that a proof is against. None for a cancellation."""
         specimen, number = strings.opened_by(transaction.data)

@@ -2,6 +2,7 @@
 
 import re
 
+from tests.sim.chain.wire import to_hex
 from tests.sim.referees.base import Referee
 from tests.sim.settings import FINALITY_STALLED_AFTER_SECONDS
 
@@ -42,6 +43,8 @@ class Tells(Referee):
 
     def on_alert(self, alert):
         self._counting_changed |= alert["kind"].startswith("endpoint_unreachable")
+        if alert["kind"] in ("fraud_disproved", "fraud_removed"):
+            self._check_ending(alert)
         age = re.search(r"is (-?[\d,]+) s old", alert["message"])
         is_stale = alert["kind"] == "head_stale"
         if is_stale and age and int(age[1].replace(",", "")) < _STALE_HEAD_SECONDS:
@@ -57,6 +60,23 @@ class Tells(Referee):
             line = f'watchtower_safe_round{{ceremony="{each["name"]}"}} {each["safe_round"]}.0\n'
             if each["safe_round"] and line not in metrics:
                 self.fail("the routes differ", f"the metrics lack {line.strip()}")
+
+    def _check_ending(self, alert):
+        """Where nothing has kept it from looking, it knows how each fraud ended."""
+        if any(
+            fault.pages & {"endpoint_unreachable"} for fault in self.facts.faults(self.sim.begun)
+        ):
+            return
+        proofs = {
+            to_hex(each.transaction.hash)
+            for block in self.chain.by_hash.values()
+            for each in block.receipts
+            if each.succeeded and self.facts.is_proof(each.transaction)
+        }
+        if alert["kind"] == "fraud_removed" and not self.sim.reorgs:
+            self.fail("a disproved fraud is said to be removed", alert["message"])
+        if alert["kind"] == "fraud_disproved" and alert["transaction"] not in proofs:
+            self.fail("fraud_disproved does not name the proof", alert["message"])
 
     def _is_open(self, *kinds, naming=""):
         return any(each["kind"] in kinds and naming in each["message"] for each in self._conditions)

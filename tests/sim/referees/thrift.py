@@ -68,7 +68,7 @@ class Thrift(Referee):
             if transaction.hash in self.sim.signed:
                 self._check_cap()
                 if not (receipt.succeeded and transaction.data):
-                    self._check_waste(transaction.nonce, block)
+                    self._check_waste(transaction.nonce)
 
     def _has_dropped_back(self, node):
         """Whether this life of the daemon has had a head from it that is well below another."""
@@ -98,19 +98,18 @@ class Thrift(Referee):
         )
         return not is_repeat and any(holds_fraud(block, target) for block in recent)
 
-    def _check_waste(self, number, block):
+    def _check_waste(self, number):
         """A revert or a cancellation is fair if a race was lost. Misleaders may cause a few."""
         nonce, earlier = self._nonces[number], self._nonces.get(number - 1)
+        if nonce.target is None or self.facts.liars_could_overrule:
+            return
         is_double = (
             earlier
             and earlier.target == nonce.target
-            and self.facts.seconds_since_reorg() > self.now - earlier.signed_at
-            and self._posts_of(nonce.target) < 2
+            and self._has_succeeded(number - 1)
+            and len(self._posts_of(nonce.target)) == 1
         )
-        is_needless = nonce.target and holds_fraud(block, nonce.target)
-        was_replayed = nonce.target and self._posts_of(nonce.target) > 1
-        is_waste = not nonce.was_fair or is_double or (is_needless and not was_replayed)
-        if nonce.target is None or not is_waste or self.facts.liars_could_overrule:
+        if nonce.was_fair and not is_double and self._was_ever_needless(number, nonce.target):
             return
         self._wasted.add(number)
         misleaders = sum(
@@ -122,9 +121,23 @@ class Thrift(Referee):
             self.fail("transactions are wasted", f"nonces {sorted(self._wasted)}, and no race")
 
     def _excuses(self):
-        """A reorg can cross a cancellation, and so can a stop that leaves the daemon's view old."""
-        return len(self.sim.reorgs) + sum(
-            fault.may_waste_a_transaction for fault in self.facts.faults(self.sim.begun)
+        return sum(fault.may_waste_a_transaction for fault in self.facts.faults(self.sim.begun))
+
+    def _has_succeeded(self, number):
+        return any(
+            each.succeeded and each.transaction.data and each.transaction.nonce == number
+            for block in self.chain.canonical
+            for each in block.receipts
+        )
+
+    def _was_ever_needless(self, number, target):
+        """Whether some block shows the fraud gone, by other means than a proof with this nonce."""
+        posted_at = min((each.posted_at for each in self._posts_of(target).values()), default=0)
+        return any(
+            block.timestamp >= posted_at
+            and not holds_fraud(block, target)
+            and not _is_voided_by(block, self.sim.account, number)
+            for block in self.chain.by_hash.values()
         )
 
     def _posts_of(self, target):
@@ -133,7 +146,8 @@ class Thrift(Referee):
         rounds = (
             each.rounds[number - 1] for each in contracts if each and len(each.rounds) >= number
         )
-        return len({each.details.transaction for each in rounds if each.commitment == commitment})
+        matching = [each for each in rounds if each.commitment == commitment]
+        return {each.details.transaction: each for each in reversed(matching)}
 
     def _check_tip(self, transaction, nonce):
         tip_wei = transaction.tip_wei
@@ -178,6 +192,16 @@ class Thrift(Referee):
         may_have_forgotten = self.host.starts > 1 and self.host.disk.has_failed
         if spent_wei > settings.daily_cap_eth * ETHER and not may_have_forgotten:
             self.fail("the daily cap is passed", f"{spent_wei / ETHER:.4g} ETH was spent")
+
+
+def _is_voided_by(block, account, number):
+    """Whether the account's transaction with this nonce is a proof that succeeded up to here."""
+    while block.nonces.get(account, 0) > number:
+        for each in block.receipts:
+            if each.transaction.nonce == number:
+                return each.succeeded and bool(each.transaction.data)
+        block = block.parent
+    return False
 
 
 def _has_deadline_ahead(block):
