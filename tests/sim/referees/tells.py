@@ -206,7 +206,7 @@ class Tells(Referee):
         due = earlier.unvoidable(confirmed.timestamp) if earlier else 0
         first = max(1, earlier.settled_by(confirmed.timestamp)) if earlier else 1
         # The daemon lists no round before the last settled one.
-        is_owed = due >= contract.settled_by(head.timestamp) and all(
+        is_owed = due >= max(first, contract.settled_by(head.timestamp)) and all(
             self.facts.can_fetch(contract, each) for each in contract.rounds[first - 1 : due]
         )
         is_late = is_owed and (shown["safe_round"] or 0) < due
