@@ -122,8 +122,8 @@ def _whole(blob: bytes) -> bytes:
 
 
 def _on_all_cores(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
-    with ThreadPoolExecutor(os.cpu_count(), "kzg") as endpoints:
-        return list(endpoints.map(work, items))
+    with ThreadPoolExecutor(os.cpu_count(), "kzg") as pool:
+        return list(pool.map(work, items))
 
 
 def _call(function: str, *arguments: object) -> None:

@@ -55,7 +55,7 @@ _CUSTODY_REMEDY: Final = (
     "start it with --semi-supernode (Lighthouse, Prysm), --semiSupernode (Lodestar), "
     "--light-supernode (Nimbus) or --p2p-subscribe-all-custody-subnets-enabled (Teku)"
 )
-_INSPECT_SECONDS: Final = 600
+_INSPECT_SECONDS: Final = 300
 _REINSPECT_SECONDS: Final = 30
 """After a fault, so that its mending is soon seen."""
 _SLOTS_TRIED: Final = 8

@@ -109,9 +109,7 @@ def _is_witness(state: State, view: EndpointView, claim: Claim, earlier: Submiss
     endpoint = state.endpoints[view.endpoint]
     if not (endpoint.tip and view.has_spoken and view.at.settled <= claim.live.number):
         return False
-    is_stuck = endpoints.has_stalled(state, endpoint) or (
-        not endpoint.has_moved and endpoints.is_syncing(state, endpoint)
-    )
+    is_stuck = endpoints.is_stuck(state, endpoint)
     if is_stuck and any(each.at.block.number > view.at.block.number for each in claim.deniers):
         return False
     if earlier is None or earlier.ended_block is None or not (earlier.receipt or earlier.settled):

@@ -28,6 +28,7 @@ _POLLS_FOR_A_MISSING_BLOCK: Final = 3
 _POLLS_BETWEEN_SIDE_READS: Final = 30
 _POLLS_BETWEEN_BEACON_PROBES: Final = 6
 _CLOCK_ERROR_SECONDS: Final = 900
+_FINALITY_SECONDS: Final = 1800
 _COMPARISON_DEPTH: Final = 2
 
 
@@ -190,6 +191,11 @@ def has_stalled(state: State, endpoint: EndpointState) -> bool:
     return endpoint.answered_at - endpoint.moved_at > state.settings.stalled_after_seconds
 
 
+def is_stuck(state: State, endpoint: EndpointState) -> bool:
+    """Whether its head has stood still for long, in this run or by its age before it."""
+    return has_stalled(state, endpoint) or (not endpoint.has_moved and is_syncing(state, endpoint))
+
+
 def _has_dropped_back(state: State, endpoint: EndpointState, head: Block) -> bool:
     """A lower and older head may be an ancestor of the last one, which is a lag and no reorg.
 
@@ -234,8 +240,14 @@ def _confirm(state: State, endpoint: EndpointState, head: Block, is_new: bool) -
 
 def _set_confirmed(state: State, endpoint: EndpointState, block: Block) -> None:
     if block != endpoint.confirmed:
-        if endpoint.best and (not endpoint.confirmed or block.number > endpoint.confirmed.number):
-            endpoint.finalized_at, endpoint.finalized_head_time = state.now, endpoint.best.timestamp
+        if endpoint.best and (not endpoint.confirmed or block.number > endpoint.highest_confirmed):
+            advanced_at = endpoint.best.timestamp
+            if not (endpoint.confirmed or is_development_chain(state.settings.chain_id)):
+                # Its advance was not seen, but it cannot have been long after the block was made.
+                longest = int(state.settings.finality_stalled_after_seconds)
+                advanced_at = min(advanced_at, block.timestamp + max(longest, _FINALITY_SECONDS))
+            endpoint.finalized_at, endpoint.finalized_head_time = state.now, advanced_at
+            endpoint.highest_confirmed = block.number
             endpoint.has_finalized = endpoint.confirmed is not None or bool(
                 endpoint.finality_failure
             )

@@ -226,7 +226,11 @@ def _announce(
     state: State, ceremony: CeremonyState, fraud: OpenFraud, kind: Kind, what: str
 ) -> None:
     record, name = fraud.record, ceremony.settings.name
-    if not fraud.was_paged:
+    # That a fraud is on the chain for good is never left to the summary's quiet end.
+    is_first_lost = (
+        record.ending is Ending.PAST_PROOF and ceremony.unpaged_endings[record.ending] == 1
+    )
+    if not (fraud.was_paged or is_first_lost):
         state.log("info", "fraud_not_paged", ceremony=name, round=record.round, kind=kind.value)
         return
     facts = (
@@ -256,7 +260,7 @@ def _announce(
     )
     message = f"{'The former round' if is_void else 'Round'} {record.round} of {name} {what}"
     alert = make_alert(kind, message, state.clock.unix, about, stable_id(kind, *facts))
-    resolves = None if is_first else stable_id(Kind.FRAUD_DETECTED, *facts)
+    resolves = None if is_first or not fraud.was_paged else stable_id(Kind.FRAUD_DETECTED, *facts)
     state.do(Announce(replace(alert, resolves=resolves)))
 
 

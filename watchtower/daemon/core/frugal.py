@@ -31,7 +31,7 @@ _LONGEST_LEAD_ROUNDS: Final = 2**16
 def time_next_poll(state: State, endpoint: EndpointState, seen: HeadSeen, is_new: bool) -> float:
     """The pause until the next block is expected, or the usual one if that is unknown or past.
 
-    The expected arrival creeps earlier while blocks are on time, and steps later after a miss.
+    The expected arrival moves ever faster earlier while blocks are on time, and later after a miss.
     """
     times, head, before, usual = (
         endpoint.times,
@@ -47,7 +47,7 @@ def time_next_poll(state: State, endpoint: EndpointState, seen: HeadSeen, is_new
         is_regular = times.gaps.count(least) > max(1, len(times.gaps) // 2)
         times.interval = least if is_regular and least <= _LONGEST_PAUSE_SECONDS else None
         times.hits += 1
-        shift = -0.025 * times.hits if times.hits else 1
+        shift = -0.01 * 2.0 ** min(times.hits, 10) if times.hits else 1
         times.arrival = arrival if times.arrival is None else min(arrival, times.arrival + shift)
     if not (state.settings.times_polls and times.interval and times.arrival is not None):
         return usual

@@ -11,7 +11,7 @@ from watchtower.daemon.alerts.kinds import About, Kind
 from watchtower.daemon.core import quiet, snapshot, tells
 from watchtower.daemon.core.commands import ReadItem, TraceItem
 from watchtower.daemon.core.events import ItemRead, ItemTraced
-from watchtower.daemon.core.state import CeremonyState, ItemInUse, State
+from watchtower.daemon.core.state import CeremonyState, EndpointState, ItemInUse, State
 from watchtower.origin.findings import Outcome, Subject
 
 _POLLS_BETWEEN_READINGS: Final = 30
@@ -19,14 +19,15 @@ _POLLS_WHILE_IN_DOUBT: Final = 5
 
 
 def review(state: State, ceremony: CeremonyState) -> None:
+    """While no majority can say, other alerts tell why, and nothing goes on being called safe."""
     for item, use in ceremony.in_use.items():
-        if (
-            use.due_at is not None
-            and state.now >= use.due_at
-            and (block := _block(state, ceremony))
-        ):
+        if use.due_at is None or state.now < use.due_at:
+            continue
+        if block := _block(state, ceremony):
             use.due_at = None
             state.do(ReadItem(ceremony.settings.address, item, block))
+        elif use.is_safe and state.now - use.due_at > state.settings.stalled_after_seconds:
+            use.is_safe = use.reason = None
 
 
 def take_subject(state: State, ceremony: CeremonyState, read: ItemRead) -> None:
@@ -92,11 +93,16 @@ def _wait(state: State, use: ItemInUse, polls: int) -> None:
 def _block(state: State, ceremony: CeremonyState) -> Block | None:
     """The newest at which a majority has read the rounds, and knows which of them are confirmed."""
     views = [each for each in ceremony.views.values() if each.is_whole and each.confirmed]
+    views = [each for each in views if _is_current(state, state.endpoints[each.endpoint])]
     views.sort(key=lambda view: -view.at.block.number)
     for count, view in enumerate(views, start=1):
         if state.overrules(each.endpoint for each in views[:count]):
             return state.endpoints[view.endpoint].blocks.get(view.at.block.number)
     return None
+
+
+def _is_current(state: State, endpoint: EndpointState) -> bool:
+    return not (endpoint.trouble or tells.lags(state, endpoint))
 
 
 def _content(subject: Subject) -> Hashable:

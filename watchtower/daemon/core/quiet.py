@@ -18,6 +18,8 @@ from watchtower.daemon.store.records import Ending
 MOST_PAGES: Final = 5
 """For the rounds of one ceremony, in one incident. A summary stands for the rest."""
 _UNBACKED_PAGE_SECONDS: Final = 600
+_INCIDENT_GAP_SECONDS: Final = 3600
+"""A fraud that comes this long after the last is a new incident, even if others are still open."""
 _GRACE_POLLS: Final = 3
 _GRACE_BLOCKS: Final = 4
 
@@ -64,6 +66,9 @@ def page_tokens() -> TokenBucket:
 
 def may_page(state: State, ceremony: CeremonyState, claim: Claim) -> bool:
     """Whether a new fraud gets a page of its own. If so, that page is counted."""
+    since = state.now - _INCIDENT_GAP_SECONDS
+    if ceremony.fraud_pages and all(e.seen_at < since for e in ceremony.open_frauds.values()):
+        ceremony.fraud_pages = 0
     is_allowed = claim.is_backed or ceremony.page_tokens.has_token(state.now)
     if ceremony.fraud_pages >= MOST_PAGES or not is_allowed:
         return False

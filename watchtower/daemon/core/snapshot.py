@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Final, TypeVar
 
 from watchtower.chain.ceremony.verdicts import RoundCheck, RoundStatus, why_unsafe
@@ -135,7 +135,9 @@ def rounds(
 def checks(state: State, ceremony: CeremonyState) -> tuple[RoundCheck, ...]:
     """The rounds on which safety rests, as `last_safe` takes them."""
     numbers = range(_first(state, ceremony), _last(state, ceremony) + 1)
-    return tuple(filter(None, (_round(state, ceremony, number) for number in numbers)))
+    found = filter(None, (_round(state, ceremony, number) for number in numbers))
+    # A permanent round stays so even while a later fraud that has settled leaves none safe.
+    return tuple(replace(e, confirmed=True) if e.settlement_confirmed else e for e in found)
 
 
 def _obstacle(each: RoundSnapshot, first_unsafe: RoundSnapshot | None) -> RoundSnapshot:

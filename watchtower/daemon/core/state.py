@@ -82,6 +82,8 @@ class EndpointState:
     confirmed: Block | None = None
     confirming: bool = False
     finality_failure: str | None = None
+    highest_confirmed: int = -1
+    """Two nodes behind one URL may answer by turns, which is no advance."""
     has_finalized: bool = False
     """Whether its finalized block has been seen to advance in this run."""
     finalized_head_time: int | None = None
@@ -180,6 +182,7 @@ class Debt:
     witnesses: tuple[str, ...]
     sent_at: float
     cost_wei: int
+    ended_at: float | None = None
     wasted: bool = False
 
 

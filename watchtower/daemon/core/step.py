@@ -23,13 +23,15 @@ from watchtower.daemon.core.views import EndpointView
 
 
 def step(state: State, event: events.Event, now: Now) -> list[Command]:
-    state.clock = now
+    state.clock, quorum = now, state.quorum
     _learn(state, event)
     concerned = _concerned(state, event)
     for ceremony in concerned:
         _decide(state, ceremony)
     if isinstance(event, events.Tick):
         _keep_time(state)
+    elif state.quorum != quorum and isinstance(event, events.EndpointEvent):
+        tells.review(state)  # an endpoint stops counting in the step that alerts it
     if state.wallet:
         wallet.drive(state, state.wallet)
     frugal.time_next_tick(state, event, concerned)
@@ -131,7 +133,10 @@ def _learn_of_view(
 ) -> None:
     match event:
         case events.StateRead():
+            was_failing = view.failure is not None
             frugal.take_reading(state, ceremony, view, event)
+            if was_failing and not view.failure:
+                endpoints.resume_work(state)
         case events.UpdatesFound():
             checks.take_updates(ceremony, view, event)
         case events.UpdatesMissed():

@@ -40,7 +40,8 @@ def why_unready(state: State, ceremony: CeremonyState) -> str | None:
     """Ready means that the ceremony was lately held against a present chain that moves."""
     name, since = ceremony.settings.name, state.now - fresh_seconds(state)
     if not any(each.polls and each.asked_at >= since for each in state.endpoints.values()):
-        return "no endpoint answers"
+        fallen = (e.trouble for e in state.endpoints.values() if e.has_dropped_back)
+        return next(fallen, None) or "no endpoint answers"
     if _most(state, lambda each: endpoints.is_syncing(state, each)):
         return "the chain's head is stale"
     if _most(state, lambda each: endpoints.has_stalled(state, each)):
@@ -78,10 +79,7 @@ def disagreement(state: State, endpoint: EndpointState) -> str | None:
 
 def finalized_age_seconds(state: State) -> float | None:
     """Since a quorum last saw the finalized block advance, by this clock or by the chain's."""
-    if state.settings.finality != "finalized":
-        return None
-    ages = sorted(_finality_age(state, state.endpoints[each]) for each in state.quorum.counted)
-    return ages[: state.quorum.to_reassure][-1]
+    return _quorum_finality_age(state) if state.settings.finality == "finalized" else None
 
 
 def failed_task(state: State, claim: Claim) -> Task | None:
@@ -126,19 +124,22 @@ def _review_chain(state: State) -> None:
 
 def _review_finality(state: State) -> None:
     """A chain that stands still, or an endpoint that does, has an alert of its own."""
-    age, limit = finalized_age_seconds(state), state.settings.finality_stalled_after_seconds
+    age, limit = _quorum_finality_age(state), state.settings.finality_stalled_after_seconds
     counted = [state.endpoints[each] for each in state.quorum.counted]
-    if age is None or (age <= limit and any(each.has_finalized for each in counted)):
+    is_awaited = state.settings.finality == "finalized"
+    if age <= limit and any(each.has_finalized or not is_awaited for each in counted):
         quiet.end(state, Kind.FINALITY_STALLED, "Rounds can become safe again.")
         return
     for each in counted if age > limit else ():
         is_moving = each.moved_at > each.finalized_at and not endpoints.has_stalled(state, each)
-        if _finality_age(state, each) > limit and (is_moving or each.finality_failure):
+        if _finality_age(state, each) > limit and (
+            (is_moving and is_awaited) or each.finality_failure
+        ):
             cause = (
                 each.finality_failure or f"it is block {each.confirmed and each.confirmed.number}"
             )
             message = (
-                f"The finalized block has not advanced for {age:,.0f} s: {cause}. "
+                f"The last confirmed block has not advanced for {age:,.0f} s: {cause}. "
                 "No new round becomes safe. Frauds are still disproved."
             )
             quiet.begin(state, Kind.FINALITY_STALLED, message)
@@ -290,6 +291,11 @@ def _agrees(state: State, endpoint: EndpointState) -> bool:
         and is_whole(state, each)
         for each in state.ceremonies.values()
     )
+
+
+def _quorum_finality_age(state: State) -> float:
+    ages = sorted(_finality_age(state, state.endpoints[each]) for each in state.quorum.counted)
+    return ages[: state.quorum.to_reassure][-1]
 
 
 def _finality_age(state: State, endpoint: EndpointState) -> float:

@@ -12,12 +12,14 @@ from watchtower.chain.quorum import has_reached
 from watchtower.chain.sending.fees import format_ether
 from watchtower.chain.sending.nonces import Intent, Submission
 from watchtower.chain.sending.purposes import proof_purpose
+from watchtower.daemon.core import endpoints
 from watchtower.daemon.core.claims import Claim, claim_of, digests, lacks
 from watchtower.daemon.core.state import CeremonyState, Debt, State, WalletState
 from watchtower.daemon.core.views import EndpointView, from_on
 
 MOST_WASTED: Final = 3
 _WASTE_HOURS: Final = 6
+_JUDGING_SECONDS: Final = 15
 _DAY_SECONDS: Final = 24 * 60 * 60
 
 
@@ -43,6 +45,7 @@ def settle_debts(state: State, ceremony: CeremonyState, funds: WalletState) -> N
             sent.succeeded or claim.is_backed or state.now - debt.sent_at > _DAY_SECONDS
         ):
             debt.cost_wei = sent.cost_wei
+            debt.ended_at = None if sent.pending else debt.ended_at or state.now
             debt.wasted = debt.wasted or _was_wasted(ceremony, claim, sent, debt)
             debts.append(debt)
     ceremony.debts = debts
@@ -60,9 +63,15 @@ def why_no_credit(
         return None
     limit_wei = state.settings.daily_cap_wei // (2 * len(state.ceremonies) * len(state.endpoints))
     since, cause = state.now - _WASTE_HOURS * 3600, ""
+
+    def is_wasted(debt: Debt) -> bool:
+        """Or may prove so, once its receipt and the other endpoints have been heard."""
+        is_fresh = debt.ended_at is not None and state.now - debt.ended_at < _JUDGING_SECONDS
+        return debt.wasted or (is_fresh and debt.live == claim.live)
+
     for endpoint in witnesses:
         own = [each for each in ceremony.debts if endpoint in each.witnesses]
-        if sum(each.wasted and each.sent_at > since for each in own) >= MOST_WASTED:
+        if sum(each.sent_at > since and is_wasted(each) for each in own) >= MOST_WASTED:
             cause = f"{MOST_WASTED} proofs were wasted on its word in the last {_WASTE_HOURS} hours"
         elif sum(each.cost_wei for each in own) >= limit_wei:
             cause = f"proofs on its word have used its {format_ether(limit_wei)} of the daily cap"
@@ -91,18 +100,17 @@ def intents(state: State, funds: WalletState) -> dict[str, Intent]:
 def seconds_to_settle(state: State, holders: list[EndpointView], number: int) -> float | None:
     """Until a round settles, by the clocks of the chains that show it. It is negative after.
 
-    One endpoint that has seen it settle is enough, since the others may only be behind.
+    One that is stuck has no say while another moves. Of two medians, the later clock holds.
     """
+    moving = [e for e in holders if not endpoints.is_stuck(state, state.endpoints[e.endpoint])]
     clocks = [
         view.rounds[number].posted_at
         + view.ceremony.terms.challenge_period_seconds
         - (view.at.timestamp + state.now - state.endpoints[view.endpoint].moved_at)
-        for view in holders
+        for view in moving or holders
         if view.ceremony.terms and number in view.rounds
     ]
-    if not clocks:
-        return None
-    return statistics.median_high(clocks) if min(clocks) > 0 else min(clocks)
+    return statistics.median_low(clocks) if clocks else None
 
 
 def _deadline_seconds(state: State, claim: Claim) -> float | None:

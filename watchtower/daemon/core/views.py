@@ -180,6 +180,8 @@ class EndpointView:
             add(self.low - 1, 0)
         block, settled = read.block, self.settled_by(read.block.timestamp)
         unread_since = block.number + 1 if self.high == count else since_block
+        if count and not self.rounds:
+            unread_since = 0  # the rounds that matter again are of any age
         point = Checkpoint(block.id, count, self.high, unread_since, settled, block.timestamp)
         self._mark(
             [*(each for each in self.checkpoints.checkpoints if each.block != block.id), point]
