@@ -128,7 +128,7 @@ def _first_fault(
 ) -> Fault | None:
     """The first element that is invalid, or is not τ times the one before it."""
     size = len(previous)
-    entry, passed = ("P", 0) if group == 1 else ("Q", 1)
+    letter, passed = ("P", 0) if group == 1 else ("Q", 1)
     for block in blocks:
         # Each block is decoded behind the last element of the one before, so no link is skipped.
         points = arithmetic.decode(previous + block)
@@ -136,10 +136,10 @@ def _first_fault(
         broken = _first_broken_link(points, has_ratio_tau)
         if broken is not None:
             index = passed + broken + 1
-            return Fault(group, index, f"{entry}_{index} is not τ·{entry}_{index - 1}")
+            return Fault(group, index, f"{letter}_{index} is not τ·{letter}_{index - 1}")
         if valid < len(block) // size:
             index = passed + valid + 1
-            return Fault(group, index, f"{entry}_{index} is not a valid point of G{group}")
+            return Fault(group, index, f"{letter}_{index} is not a valid point of G{group}")
         passed += valid
         previous = (previous + block[-size:])[-size:]
     return None
