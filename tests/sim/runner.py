@@ -12,10 +12,14 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
-from tests.sim.referees.coverage import SITUATIONS
+from tests.sim.operator import referee as bonds
+from tests.sim.operator.simulation import OperatorSimulation
+from tests.sim.operator.world import OperatorWorld, is_for_the_operator
+from tests.sim.referees import coverage
 from tests.sim.simulation import Simulation, Violation
 from tests.sim.world import World
 
+SITUATIONS = (*coverage.SITUATIONS, *bonds.SITUATIONS)
 LONG_RUN_SEEDS = 2000
 """From this many on, a situation that no seed reaches is a failure."""
 _LAST_EVENTS = 25
@@ -38,13 +42,18 @@ class Outcome:
     cpu_seconds: float
 
 
+def world_of(seed):
+    return (OperatorWorld if is_for_the_operator(seed) else World)(seed)
+
+
 def run_seed(seed, is_verbose=False):
     global current
     began = time.process_time()
     # A collection runs finalizers at a moment that the seed does not pick.
     gc.disable()
+    kind = OperatorSimulation if is_for_the_operator(seed) else Simulation
     with tempfile.TemporaryDirectory(prefix="sim-", dir=_IN_MEMORY) as folder:
-        current = sim = Simulation(World(seed), Path(folder), is_verbose)
+        current = sim = kind(world_of(seed), Path(folder), is_verbose)
         try:
             sim.run()
         except Exception as error:  # noqa: BLE001 - one seed must not end a long run
@@ -65,7 +74,7 @@ def log_line(level, event):
 def replay(seed, is_verbose):
     """Print a run's world and trace, and last its digest. Gives whether it passed."""
     outcome = run_seed(seed, is_verbose)
-    print(f"Seed {seed}\n{_indented(str(World(seed)))}\n", *outcome.trace, "", sep="\n")
+    print(f"Seed {seed}\n{_indented(str(world_of(seed)))}\n", *outcome.trace, "", sep="\n")
     for each in outcome.violations:
         print(f"{each.guarantee}, {each.rule}: {each.cause}")
     print(outcome.digest)
@@ -111,7 +120,12 @@ def survey(seeds, processes, most_shown):
 def _print_failure(outcome, violation):
     events = outcome.trace[: violation.trace_length][-_LAST_EVENTS:]
     print(
-        _indented(str(World(outcome.seed))), "Its last events:", *events, "", sep="\n", flush=True
+        _indented(str(world_of(outcome.seed))),
+        "Its last events:",
+        *events,
+        "",
+        sep="\n",
+        flush=True,
     )
 
 

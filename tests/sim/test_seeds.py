@@ -42,3 +42,11 @@ def test_a_seed_has_one_digest_in_every_process():
     replayed = simulate("--seed", 1, "--verbose", hash_seed="2").stdout.splitlines()
     assert replayed[-1] == after_another[1]["digest"] != after_another[5]["digest"]
     assert any("the daemon sends a proof" in line for line in replayed)
+
+
+def test_the_operator_keeps_its_bonds_and_its_runs_replay():
+    runs = outcomes(19, 39, 59, 79)
+    assert [each["broken"] for each in runs.values()] == [{}] * 4
+    replayed = simulate("--seed", 79).stdout.splitlines()
+    assert replayed[-1] == runs[79]["digest"]
+    assert any("the operator sends contractUpdate" in line for line in replayed)
