@@ -139,11 +139,9 @@ class Assembly:
         self._strings.close()
 
     def _wire(self, origins: OriginDriver, meters: Meters) -> None:
-        heads, strings, contracts = (
-            self._heads,
-            self._strings,
-            ContractDriver(self.sources, self.runtime.handle),
-        )
+        heads = self._heads
+        strings = self._strings
+        contracts = ContractDriver(self.sources, self.runtime.handle)
         self.runtime.effects = {
             commands.Put: lambda command: self.store.put(command.record),
             commands.Delete: lambda command: self.store.delete(command.record),
@@ -198,10 +196,8 @@ class Assembly:
             return EndpointSettings(each.digest, each.name, each.label, joining)
 
         def ceremony(own: CeremonyConfig) -> CeremonySettings:
-            contract, in_use = (
-                self.sources.rebuilders[own.address].contract,
-                tuple(map(str, own.in_use)),
-            )
+            contract = self.sources.rebuilders[own.address].contract
+            in_use = tuple(map(str, own.in_use))
             return CeremonySettings(
                 own.name, own.address, contract.shape, contract.terms, proof_gas(contract), in_use
             )

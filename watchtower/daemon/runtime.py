@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, Final
 
 from watchtower.chain.sending.nonces import Now
-from watchtower.daemon.core import commands, snapshot, tells
+from watchtower.daemon.core import commands, health, snapshot
 from watchtower.daemon.core.events import Event
 from watchtower.daemon.core.snapshot import CeremonySnapshot, RoundSnapshot, Snapshot
 from watchtower.daemon.core.state import State
@@ -54,7 +54,7 @@ class Runtime:
         return snapshot.snapshot(self._present)
 
     def why_unready(self) -> list[str]:
-        return tells.unready_because(self._present)
+        return health.unready_because(self._present)
 
     def ceremony(self, name: str) -> CeremonySnapshot | None:
         named = (each for each in self._state.ceremonies.values() if each.settings.name == name)

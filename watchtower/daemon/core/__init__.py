@@ -9,7 +9,7 @@ passes through these files, in this order:
 - `checks` has each new round found, fetched and checked.
 - `claims` compares the views: who shows a round, and who has a say against it.
 - `frauds` opens the fraud, and closes it once a majority has confirmed its end.
-- `acts` sends the proof in between.
+- `acts` sends the proof in between, and `wallet` has the sender see it through.
 
 Each guarantee is in the file of its name: `acts`, `safe`, `keeps`, `thrift`, `tells`, `quiet` and
 `frugal`. All else sees the state only through a `snapshot`.

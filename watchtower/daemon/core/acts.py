@@ -42,9 +42,7 @@ def take_offer(state: State, ceremony: CeremonyState, offer: ProofOffered) -> No
         duty.refusal, duty.retry_at = None, state.now + state.settings.poll_seconds
         if submission.key != offer.earlier_key:
             duty.awaited, duty.retry_at = submission.key, 0
-            _note_sent(
-                state, ceremony, claim_of(state, ceremony, offer.live), submission, witnesses, offer
-            )
+            _note_sent(state, ceremony, offer, submission, witnesses)
     elif offer.refused:
         # A simulation is ahead of the views, so this is a failure only if they see the round later.
         duty.refusal = duty.refusal or (offer.failure, state.now)
@@ -55,15 +53,15 @@ def take_offer(state: State, ceremony: CeremonyState, offer: ProofOffered) -> No
 
 
 def _earliest_frauds(state: State, ceremony: CeremonyState) -> dict[LiveRound, Claim]:
-    """In each view, the first ill-formed round that can be disproved, and is not refuted."""
-    found: dict[LiveRound, Claim] = {}
-    for view in ceremony.views.values():
-        for number in (
-            from_on(view.ill_formed, view.at.settled, 1) if _can_witness(state, view) else ()
-        ):
-            live = view.rounds[number].live
-            found[live] = found.get(live) or claim_of(state, ceremony, live)
-    return {live: claim for live, claim in found.items() if not claim.is_refuted}
+    """In each view, the first ill-formed round that can be disproved, if it is not refuted."""
+    lives = dict.fromkeys(
+        view.rounds[number].live
+        for view in ceremony.views.values()
+        if view.ill_formed and _can_witness(state, view)
+        for number in from_on(view.ill_formed, view.at.settled, 1)
+    )
+    claims = (claim_of(state, ceremony, live) for live in lives)
+    return {each.live: each for each in claims if not each.is_refuted}
 
 
 def _carry_out(state: State, ceremony: CeremonyState, funds: WalletState, claim: Claim) -> bool:
@@ -92,10 +90,9 @@ def _carry_out(state: State, ceremony: CeremonyState, funds: WalletState, claim:
     elif proof := ceremony.verdicts[live.commitment].proof:
         ceremony.sending[live] = duty.witnesses
         least_gas = 2 * earlier.gas if earlier and earlier.ran_out_of_gas else 0
-        basis, funds.has_news = wallet.readings(state), True  # the sender must hear of its deadline
-        state.do(
-            SendProof(ceremony.settings.address, live, proof, least_gas, duty.witnesses, basis)
-        )
+        address, readings = ceremony.settings.address, wallet.readings(state)
+        state.do(SendProof(address, live, proof, least_gas, duty.witnesses, readings))
+        funds.has_news = True  # the sender must hear of its deadline
     return True
 
 
@@ -153,14 +150,14 @@ def _judge_attempt(
 def _note_sent(
     state: State,
     ceremony: CeremonyState,
-    claim: Claim,
-    submission: Submission,
-    witnesses: tuple[str, ...],
     offer: ProofOffered,
+    sent: Submission,
+    witnesses: tuple[str, ...],
 ) -> None:
-    name, transaction = ceremony.settings.name, to_hex(submission.attempts[-1].hash)
-    thrift.charge(state, ceremony, claim, submission, witnesses)
-    state.log("info", "proof_sent", ceremony=name, round=claim.live.number, transaction=transaction)
+    name, claim = ceremony.settings.name, claim_of(state, ceremony, offer.live)
+    thrift.charge(state, ceremony, claim, sent, witnesses)
+    transaction = to_hex(sent.transaction)
+    state.log("info", "proof_sent", ceremony=name, round=offer.live.number, transaction=transaction)
     if offer.earlier_key is None and claim.holders and (posted_at := claim.observed.timestamp):
         state.do(Measure("proof_latency_seconds", (name,), max(0, state.clock.unix - posted_at)))
 
@@ -192,9 +189,7 @@ def _watch_pending(
             f"after {seconds:.0f} s{''.join(f'; {cause}' for cause in causes if cause)}. "
             "It is still being broadcast."
         )
-        _alert(
-            state, ceremony, Kind.CHALLENGE_STUCK, duty.live, message, submission.attempts[-1].hash
-        )
+        _alert(state, ceremony, Kind.CHALLENGE_STUCK, duty.live, message, submission.transaction)
 
 
 def _alert(

@@ -16,6 +16,7 @@ from watchtower.daemon.core.commands import CheckRound, FindUpdates, Measure, Pu
 from watchtower.daemon.core.events import RoundChecked, UpdatesFound, UpdatesMissed
 from watchtower.daemon.core.state import CeremonyState, State
 from watchtower.daemon.core.views import EndpointView, Task, discard
+from watchtower.daemon.store.records import VerdictRecord
 
 _MOST_AT_ONCE: Final = 4
 _BYTES_AT_ONCE: Final = 2**26
@@ -53,7 +54,10 @@ def retry(state: State, ceremony: CeremonyState, view: EndpointView) -> None:
     """Each retry begins with a search, since the log may have been wrong or from another fork."""
     backlog = view.backlog
     due = [each for each in backlog.to_retry.values() if each.retry_at <= state.now]
-    if not due or claim_of(state, ceremony, min(due, key=_number).round.live).is_refuted:
+    if (
+        not due
+        or claim_of(state, ceremony, min(due, key=lambda task: task.number).round.live).is_refuted
+    ):
         return
     _search(state, ceremony, view, [each for each in due if each.attempts < _QUICK_ATTEMPTS])
     if all(each.attempts < _QUICK_ATTEMPTS for each in backlog.searching.values()):
@@ -67,7 +71,7 @@ def take_updates(ceremony: CeremonyState, view: EndpointView, event: UpdatesFoun
         if known and known.is_same(observed) and event.source == view.endpoint:
             view.update(replace(known, publication=publication))
             ceremony.changed = view.may_have_more = True
-        if (task := view.backlog.find(observed)) and _number(task) in view.backlog.searching:
+        if (task := view.backlog.find(observed)) and task.number in view.backlog.searching:
             task.location, task.not_found, task.resume_at = publication.place, None, None
             _end_search(view, task)
 
@@ -76,7 +80,7 @@ def take_miss(state: State, view: EndpointView, event: UpdatesMissed) -> None:
     for task in filter(None, map(view.backlog.find, event.rounds)):
         task.not_found, task.resume_at = event.cause, event.resume_at
         if task.round.commitment in view.verdicts and task.attempts < _QUICK_ATTEMPTS:
-            view.backlog.searching.pop(_number(task), None)
+            view.backlog.searching.pop(task.number, None)
             _put_off(state, view, task)
         else:
             _end_search(view, task)  # somebody may have kept a copy of the string
@@ -90,38 +94,44 @@ def take_check(
     if verdict and (task := backlog.find(event.round)) and task.failure:
         endpoints.resume_work(state)  # whatever it lacked has come back
     if verdict and verdict.commitment not in ceremony.verdicts:
-        ceremony.verdicts[verdict.commitment], ceremony.changed = verdict, True
-        state.do(Put(verdict))
-        state.do(Measure("check_duration_seconds", (name,), event.seconds))
-        state.log(
-            "info",
-            "round_checked",
-            ceremony=name,
-            round=event.round.number,
-            verdict=RoundStatus.of(checked=True, fault=verdict.fault).value,
-            commitment=to_hex(verdict.commitment),
-            seconds=round(event.seconds, 3),
-        )
-        for each in ceremony.views.values():
-            each.take_verdict(verdict)
+        _take_verdict(state, ceremony, verdict, event)
     if (task := backlog.find(event.round)) is None:
         return
     if task.round.commitment not in ceremony.verdicts:
         cause = event.failure if task.location else task.not_found or event.failure
         if cause != task.failure:
             names = {"ceremony": name, "endpoint": state.endpoints[view.endpoint].settings.name}
-            state.log("warning", "round_not_checked", **names, round=_number(task), cause=cause)
+            state.log("warning", "round_not_checked", **names, round=task.number, cause=cause)
         task.failure = cause
     _put_off(state, view, task)
+
+
+def _take_verdict(
+    state: State, ceremony: CeremonyState, verdict: VerdictRecord, event: RoundChecked
+) -> None:
+    ceremony.verdicts[verdict.commitment], ceremony.changed = verdict, True
+    for view in ceremony.views.values():
+        view.take_verdict(verdict)
+    state.do(Put(verdict))
+    state.do(Measure("check_duration_seconds", (ceremony.settings.name,), event.seconds))
+    state.log(
+        "info",
+        "round_checked",
+        ceremony=ceremony.settings.name,
+        round=event.round.number,
+        verdict=RoundStatus.of(checked=True, fault=verdict.fault).value,
+        commitment=to_hex(verdict.commitment),
+        seconds=round(event.seconds, 3),
+    )
 
 
 def _search(state: State, ceremony: CeremonyState, view: EndpointView, tasks: list[Task]) -> None:
     if not tasks:
         return
     for task in tasks:
-        view.backlog.to_search.pop(_number(task), None)
-        view.backlog.to_retry.pop(_number(task), None)
-        view.backlog.searching[_number(task)] = task
+        view.backlog.to_search.pop(task.number, None)
+        view.backlog.to_retry.pop(task.number, None)
+        view.backlog.searching[task.number] = task
     lead = min(tasks, key=lambda task: task.attempts)
     source = _sources(state, ceremony, view, lead)[0]
     # The lower bound rests on the endpoint's word too, so each failure looks further back.
@@ -133,7 +143,7 @@ def _search(state: State, ceremony: CeremonyState, view: EndpointView, tasks: li
 
 
 def _end_search(view: EndpointView, task: Task) -> None:
-    backlog, number = view.backlog, _number(task)
+    backlog, number = view.backlog, task.number
     backlog.searching.pop(number, None)
     if task.round.commitment in view.verdicts:
         backlog.drop(number)
@@ -154,14 +164,14 @@ def _fetch_one(
     task = next((each for each in tasks if each.round.commitment not in taken), None)
     if task is None or claim_of(state, ceremony, task.round.live).is_refuted:
         return False
-    discard(backlog.to_fetch, _number(task))
-    backlog.to_refetch.pop(_number(task), None)
+    discard(backlog.to_fetch, task.number)
+    backlog.to_refetch.pop(task.number, None)
     if task.round.commitment in ceremony.verdicts:
         _put_off(state, view, task)
         return True
     backlog.fetching.append((task, state.now))
     backlog.fetches += 1
-    sources, keep = _sources(state, ceremony, view, task), keeps.wants(state, view, _number(task))
+    sources, keep = _sources(state, ceremony, view, task), keeps.wants(state, view, task.number)
     state.do(
         CheckRound(task.round.address, view.endpoint, task.round, task.location, sources, keep)
     )
@@ -186,8 +196,4 @@ def _put_off(state: State, view: EndpointView, task: Task) -> None:
     task.attempts += 1
     wait_seconds = max(task.attempts / 8, (state.now - task.failing_since) / 16)
     task.retry_at = state.now + min(wait_seconds, _LONGEST_WAIT_SECONDS)
-    view.backlog.to_retry[_number(task)] = task
-
-
-def _number(task: Task) -> int:
-    return task.round.number
+    view.backlog.to_retry[task.number] = task

@@ -7,7 +7,7 @@ its block, so an endpoint that is behind a round's holder has no say on that rou
 import math
 from bisect import insort
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Final
 
 from watchtower.chain.ceremony.rounds import LiveRound
@@ -109,17 +109,15 @@ def _dissents(
 ) -> Iterable[tuple[EndpointView, Dissent]]:
     """A holder that is behind the denial may have yet to see a proof, which is no lie."""
     deniers = [each for each in claim.deniers if each.has_spoken]
-    for view in (claim.holders if claim.is_refuted else deniers) if deniers else ():
-        known = before.get(view.endpoint)
-        if known is None or known.live != claim.live:
-            denied_at = min(e.at.block.number for e in (deniers if claim.is_refuted else [view]))
-            known = Dissent(claim.live, denied_at, None)
-        holders = [view] if claim.is_refuted else claim.holders
-        clash = any(has_reached(each.at.block, known.block_number) for each in holders)
-        yield (
-            view,
-            Dissent(claim.live, known.block_number, known.since or (state.now if clash else None)),
-        )
+    if not deniers:
+        return
+    for view in claim.holders if claim.is_refuted else deniers:
+        against, holders = (deniers, (view,)) if claim.is_refuted else ([view], claim.holders)
+        dissent = before.get(view.endpoint)
+        if dissent is None or dissent.live != claim.live:
+            dissent = Dissent(claim.live, min(each.at.block.number for each in against), None)
+        is_clash = any(has_reached(each.at.block, dissent.block_number) for each in holders)
+        yield view, replace(dissent, since=state.now) if is_clash and not dissent.since else dissent
 
 
 def _can_contradict(state: State, view: EndpointView, holder: EndpointView, number: int) -> bool:

@@ -1,5 +1,6 @@
 """Taking on settings, at the start and at each reload, with what earlier runs have stored."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from watchtower.chain.records import Block
@@ -19,7 +20,14 @@ from watchtower.daemon.core.state import (
 )
 from watchtower.daemon.core.views import EndpointView
 from watchtower.daemon.store.alerts import Condition
-from watchtower.daemon.store.records import Checkpoints, Fraud, ObservedRound, Stored, VerdictRecord
+from watchtower.daemon.store.records import (
+    NO_BLOCK,
+    Checkpoints,
+    Fraud,
+    ObservedRound,
+    Stored,
+    VerdictRecord,
+)
 
 _ViewRecords = tuple[Checkpoints, list[ObservedRound]]
 
@@ -33,21 +41,17 @@ def initial_state(settings: Settings, saved: Stored, account: Account | None, no
 
 
 def configure(state: State, settings: Settings, saved: Stored) -> None:
-    has_new_finality, state.settings, now = (
-        settings.finality != state.settings.finality,
-        settings,
-        state.now,
-    )
+    has_new_finality = settings.finality != state.settings.finality
+    state.settings = settings
+    now = state.now
     known, state.endpoints = state.endpoints, {}
     for each in settings.endpoints:
         endpoint = known.get(each.digest) or EndpointState(each, now, now, now, now, owed_since=now)
         endpoint.settings, state.endpoints[each.digest] = each, endpoint
         if has_new_finality:
-            endpoint.confirmed, endpoint.finalized_at, endpoint.finalized_head_time = (
-                None,
-                now,
-                None,
-            )
+            endpoint.confirmed = None
+            endpoint.finalized_at = now
+            endpoint.finalized_head_time = None
         if each.digest not in known:
             state.do(Poll(each.digest, 0))
     state.beacons = {
@@ -94,9 +98,8 @@ def _load(state: State, settings: CeremonySettings, saved: Stored) -> CeremonySt
             ceremony.ended_frauds.append(each)
         else:
             was_paged = not has_summary or ceremony.fraud_pages < quiet.MOST_PAGES
-            ceremony.open_frauds[each.round, each.commitment] = OpenFraud(
-                each, state.now, was_paged
-            )
+            fraud = OpenFraud(each, state.now, was_paged)
+            ceremony.open_frauds[each.round, each.commitment] = fraud
             ceremony.fraud_pages += was_paged
     return ceremony
 
@@ -120,41 +123,35 @@ def _give_views(state: State, ceremony: CeremonyState, saved: Stored) -> None:
         view.ceremony = ceremony.settings
         if digest not in ceremony.views:
             view.erase()
-    for points, orphans in (
-        each for digest, each in stored.items() if digest not in ceremony.views
-    ):
-        state.commands += [Delete(points), *map(Delete, orphans)]
+    for digest, (points, orphans) in stored.items():
+        if digest not in ceremony.views:
+            state.commands += [Delete(points), *map(Delete, orphans)]
     for view in ceremony.views.values():
         view.touched.update(view.rounds)
     keeps.note_numbers(ceremony)
 
 
-def _safe_parts(ceremony: CeremonyState) -> list[_ViewRecords]:
+def _safe_parts(ceremony: CeremonyState) -> Iterator[_ViewRecords]:
     """Of a running view, only what a quorum has vouched for is handed on."""
-    last = ceremony.safe
-    return [
-        (
-            replace(
-                view.checkpoints,
-                checkpoints=(replace(view.at, unread_since_block=last.since_block),),
-            ),
-            [view.rounds[number] for number in range(view.low, last.number + 1)],
-        )
-        for view in ceremony.views.values()
-        if last and safe.vouches(view, last.live)
-    ]
+    for view in ceremony.views.values():
+        if (last := ceremony.safe) and safe.vouches(view, last.live):
+            point = replace(view.at, unread_since_block=last.since_block)
+            rounds = [view.rounds[number] for number in range(view.low, last.number + 1)]
+            yield replace(view.checkpoints, checkpoints=(point,)), rounds
 
 
 def _view(state: State, ceremony: CeremonyState, digest: str, stored: _ViewRecords) -> EndpointView:
+    """An inherited round is stored as never read, so that no restart makes it this one's word."""
     points, rounds = stored
-    view = EndpointView(
-        ceremony.settings, replace(points, endpoint=digest), ceremony.verdicts, state.commands
-    )
-    view.restore(replace(each, endpoint=digest, seen_moment=state.now) for each in rounds)
+    is_inherited, own = points.endpoint != digest, replace(points, endpoint=digest)
+    if is_inherited:
+        rounds = [replace(each, endpoint=digest, read_at=NO_BLOCK) for each in rounds]
+        state.commands += [Put(own), *map(Put, rounds)]
+    view = EndpointView(ceremony.settings, own, ceremony.verdicts, state.commands)
+    view.restore(replace(each, seen_moment=state.now) for each in rounds)
     view.current_at = view.read_at = state.now
-    if points.endpoint != digest:
-        view.unverified_from = view.low
-        state.commands += [Put(view.checkpoints), *map(Put, view.rounds.values())]
+    unread = (each.number for each in rounds if each.read_at == NO_BLOCK)
+    view.unverified_from = view.low if is_inherited else next(unread, None)
     return view
 
 

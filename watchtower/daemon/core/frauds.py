@@ -10,11 +10,10 @@ from typing import Final
 
 from watchtower.chain.ceremony.rounds import Disproof
 from watchtower.chain.quorum import has_reached, is_confirmed
-from watchtower.chain.sending.fees import ETHER, format_ether
-from watchtower.daemon.alerts.kinds import About, Kind, make_alert, stable_id
-from watchtower.daemon.core import quiet
+from watchtower.chain.sending.fees import ETHER
+from watchtower.daemon.core import fraud_alerts, quiet
 from watchtower.daemon.core.claims import Claim, claim_of, has_passed, lacks
-from watchtower.daemon.core.commands import Announce, Delete, FindProofs, Measure, Put
+from watchtower.daemon.core.commands import Delete, FindProofs, Measure, Put
 from watchtower.daemon.core.events import ProofsFound
 from watchtower.daemon.core.state import Absence, CeremonyState, OpenFraud, Outcome, State
 from watchtower.daemon.core.views import EndpointView, from_on
@@ -115,10 +114,7 @@ def _open(state: State, ceremony: CeremonyState, claim: Claim) -> None:
     ceremony.open_frauds[key] = fraud
     state.do(Put(fraud.record))
     state.do(Measure("frauds_detected", (ceremony.settings.name,)))
-    what = f"is ill-formed: {fault.reason}. Do not use it or any later round."
-    if not state.wallet:
-        what += " This watchtower has no key: somebody must disprove it."
-    _announce(state, ceremony, fraud, Kind.FRAUD_DETECTED, what)
+    fraud_alerts.announce_opening(state, ceremony, fraud)
 
 
 def _follow(state: State, ceremony: CeremonyState, fraud: OpenFraud, claim: Claim | None) -> None:
@@ -175,11 +171,9 @@ def _agreed(state: State, absences: dict[str, Absence]) -> Outcome | None:
 
 
 def _close(state: State, ceremony: CeremonyState, fraud: OpenFraud, outcome: Outcome) -> None:
-    record, proof, name = (
-        replace(fraud.record, ending=outcome.ending),
-        outcome.proof,
-        ceremony.settings.name,
-    )
+    record = replace(fraud.record, ending=outcome.ending)
+    proof = outcome.proof
+    name = ceremony.settings.name
     if proof:
         is_ours = proof.challenger == state.settings.account
         reward_wei = outcome.reward_wei if is_ours else None
@@ -197,90 +191,22 @@ def _close(state: State, ceremony: CeremonyState, fraud: OpenFraud, outcome: Out
     ceremony.ended_frauds.append(record)
     state.do(Put(record))
     quiet.note_ending(state, ceremony, fraud, outcome)
-    _announce(state, ceremony, fraud, *_last_words(state, record, outcome))
+    fraud_alerts.announce_ending(state, ceremony, fraud, outcome)
     while len(ceremony.ended_frauds) > _ENDED_KEPT:
         state.do(Delete(ceremony.ended_frauds.pop(0)))
 
 
-def _last_words(state: State, record: Fraud, outcome: Outcome) -> tuple[Kind, str]:
-    if outcome.ending is Ending.PAST_PROOF:
-        return Kind.FRAUD_PAST_PROOF, (
-            "is ill-formed, and can no longer be disproved, since a well-formed round after it "
-            "has settled. Its string must never be used. Later rounds are judged on their own."
-        )
-    if outcome.ending is Ending.REMOVED:
-        doubt = "" if record.live_at else ", or made up: no majority of the endpoints showed it"
-        return Kind.FRAUD_REMOVED, f"was removed by a reorg{doubt}."
-    how = "was disproved"
-    if proof := outcome.proof:
-        is_ours = proof.challenger == state.settings.account
-        how += f" by {'this watchtower' if is_ours else proof.challenger}"
-        if proof.round != record.round:
-            how += f", with a proof against round {proof.round}"
-    if record.reward_wei and int(record.reward_wei):
-        how += f", for a reward of {format_ether(int(record.reward_wei))}"
-    return Kind.FRAUD_DISPROVED, f"{how}. It is void, with every round that was built on it."
-
-
-def _announce(
-    state: State, ceremony: CeremonyState, fraud: OpenFraud, kind: Kind, what: str
-) -> None:
-    record, name = fraud.record, ceremony.settings.name
-    # That a fraud is on the chain for good is never left to the summary's quiet end.
-    is_first_lost = (
-        record.ending is Ending.PAST_PROOF and ceremony.unpaged_endings[record.ending] == 1
-    )
-    if not (fraud.was_paged or is_first_lost):
-        state.log("info", "fraud_not_paged", ceremony=name, round=record.round, kind=kind.value)
-        return
-    facts = (
-        state.settings.chain_id,
-        record.address,
-        record.round,
-        record.commitment.hex(),
-        record.episode,
-    )
-    is_first, is_void = (
-        kind is Kind.FRAUD_DETECTED,
-        record.ending in (Ending.DISPROVED, Ending.REMOVED),
-    )
-    about = About(
-        name,
-        record.round,
-        record.fault,
-        record.update_transaction
-        if is_first
-        else record.proof_transaction
-        if record.challenger
-        else None,
-        commitment=record.commitment,
-        update_transaction=record.update_transaction,
-        sender=record.sender,
-        reward_wei=None if record.reward_wei is None else int(record.reward_wei),
-    )
-    message = f"{'The former round' if is_void else 'Round'} {record.round} of {name} {what}"
-    alert = make_alert(kind, message, state.clock.unix, about, stable_id(kind, *facts))
-    resolves = None if is_first or not fraud.was_paged else stable_id(Kind.FRAUD_DETECTED, *facts)
-    state.do(Announce(replace(alert, resolves=resolves)))
-
-
 def _as_shown(record: Fraud, claim: Claim) -> Fraud:
     """It is still, or again, live."""
-    observed = claim.observed
+    observed, bond_id = claim.observed, claim.live.bond_id
     live_at = record.live_at or (observed.read_at if claim.is_backed else None)
-    found = observed.publication
-    known = (live_at, None, claim.live.bond_id, found and found.place.transaction)
-    if known == (
-        record.live_at,
-        record.gone_at,
-        record.bond_id,
-        found and record.update_transaction,
-    ):
-        return record
-    record = replace(
-        record, live_at=live_at, gone_at=None, proof_transaction=None, bond_id=claim.live.bond_id
-    )
-    if found is None:
+    if (record.live_at, record.gone_at, record.bond_id) != (live_at, None, bond_id):
+        record = replace(
+            record, live_at=live_at, gone_at=None, proof_transaction=None, bond_id=bond_id
+        )
+    if (
+        found := observed.publication
+    ) is None or found.place.transaction == record.update_transaction:
         return record
     return replace(
         record,

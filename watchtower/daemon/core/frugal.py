@@ -33,12 +33,10 @@ def time_next_poll(state: State, endpoint: EndpointState, seen: HeadSeen, is_new
 
     The expected arrival moves ever faster earlier while blocks are on time, and later after a miss.
     """
-    times, head, before, usual = (
-        endpoint.times,
-        seen.head,
-        endpoint.best,
-        state.settings.poll_seconds,
-    )
+    times = endpoint.times
+    head = seen.head
+    before = endpoint.best
+    usual = state.settings.poll_seconds
     arrival = seen.asked_at - head.timestamp
     if is_new and before and endpoint.polls and head.number > before.number:
         gap = (head.timestamp - before.timestamp) / (head.number - before.number)

@@ -8,7 +8,7 @@ from typing import Final
 
 from watchtower.chain.records import Block
 from watchtower.daemon.alerts.kinds import About, Kind
-from watchtower.daemon.core import quiet, snapshot, tells
+from watchtower.daemon.core import health, quiet, snapshot
 from watchtower.daemon.core.commands import ReadItem, TraceItem
 from watchtower.daemon.core.events import ItemRead, ItemTraced
 from watchtower.daemon.core.state import CeremonyState, EndpointState, ItemInUse, State
@@ -60,7 +60,7 @@ def _note_doubt(state: State, ceremony: CeremonyState, item: str, cause: str) ->
     """It is still finding out while rounds are being read or checked. Other doubt may not last."""
     use, views = ceremony.in_use[item], ceremony.views.values()
     is_checking = any(each.backlog.to_fetch or each.backlog.fetching for each in views)
-    if is_checking or tells.why_unready(state, ceremony):
+    if is_checking or health.why_unready(state, ceremony):
         use.failing_since = None
     use.traced_on = None
     if _has_lasted(state, use, state.settings.stalled_after_seconds):
@@ -102,7 +102,7 @@ def _block(state: State, ceremony: CeremonyState) -> Block | None:
 
 
 def _is_current(state: State, endpoint: EndpointState) -> bool:
-    return not (endpoint.trouble or tells.lags(state, endpoint))
+    return not (endpoint.trouble or health.lags(state, endpoint))
 
 
 def _content(subject: Subject) -> Hashable:

@@ -89,9 +89,9 @@ def _extend(state: State, view: EndpointView) -> None:
     if has_receded or not view.safe_from <= first <= view.safe_through:
         view.safe_through = first - 1
     view.safe_from = first
-    while (each := view.rounds.get(view.safe_through + 1)) and _check(
-        state, view, each, each.read_at.number
-    ).is_sound_and_confirmed:
+    while each := view.rounds.get(view.safe_through + 1):
+        if not _check(state, view, each, each.read_at.number).is_sound_and_confirmed:
+            break
         view.safe_through += 1
     view.may_have_more = view.may_have_more or before != (confirmed, view.safe_through)
 

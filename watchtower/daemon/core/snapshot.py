@@ -7,7 +7,7 @@ from typing import Final, TypeVar
 
 from watchtower.chain.ceremony.verdicts import RoundCheck, RoundStatus, why_unsafe
 from watchtower.chain.records import Block
-from watchtower.daemon.core import endpoints, safe, tells, thrift
+from watchtower.daemon.core import endpoints, health, safe, thrift
 from watchtower.daemon.core.claims import Claim, claim_of, is_whole
 from watchtower.daemon.core.settings import CeremonySettings, EndpointSettings, Settings
 from watchtower.daemon.core.state import CeremonyState, EndpointState, State, WalletState
@@ -107,7 +107,7 @@ def snapshot(state: State) -> Snapshot:
         time=state.clock.unix,
         head=middle.best if middle else None,
         head_age_seconds=state.now - (middle or next(iter(state.endpoints.values()))).moved_at,
-        finalized_age_seconds=tells.finalized_age_seconds(state),
+        finalized_age_seconds=health.finalized_age_seconds(state),
         quorum=state.quorum.to_reassure,
         state_writable=state.store_failure is None,
         ceremonies=tuple(describe_ceremony(state, each) for each in state.ceremonies.values()),
@@ -115,7 +115,7 @@ def snapshot(state: State) -> Snapshot:
         beacons=tuple((each.settings, each.failure) for each in state.beacons.values()),
         wallet=_wallet(state.wallet) if state.wallet else None,
         conditions=tuple(each.alert for each in state.conditions.values()),
-        unready_because=tells.unready_because(state),
+        unready_because=health.unready_because(state),
     )
 
 
@@ -123,7 +123,7 @@ def rounds(
     state: State, ceremony: CeremonyState, numbers: Iterable[int]
 ) -> list[tuple[RoundSnapshot, str | None]]:
     """Those of these rounds that have been read, each with why it is not safe, if it is not."""
-    after_safe = ceremony.safe.number + 1 if ceremony.safe else _first(state, ceremony)
+    after_safe = ceremony.safe.number + 1 if ceremony.safe else _numbers(state, ceremony).start
     first_unsafe = _round(state, ceremony, after_safe)
     found = filter(None, (_round(state, ceremony, number) for number in numbers))
     return [
@@ -134,8 +134,7 @@ def rounds(
 
 def checks(state: State, ceremony: CeremonyState) -> tuple[RoundCheck, ...]:
     """The rounds on which safety rests, as `last_safe` takes them."""
-    numbers = range(_first(state, ceremony), _last(state, ceremony) + 1)
-    found = filter(None, (_round(state, ceremony, number) for number in numbers))
+    found = filter(None, (_round(state, ceremony, each) for each in _numbers(state, ceremony)))
     # A permanent round stays so even while a later fraud that has settled leaves none safe.
     return tuple(replace(e, confirmed=True) if e.settlement_confirmed else e for e in found)
 
@@ -158,7 +157,7 @@ def _round(state: State, ceremony: CeremonyState, number: int) -> RoundSnapshot 
 
 def _describe(state: State, ceremony: CeremonyState, claim: Claim) -> RoundSnapshot:
     live, verdict = claim.live, ceremony.verdicts.get(claim.live.commitment)
-    failed = None if verdict else tells.failed_task(state, claim)
+    failed = None if verdict else health.failed_task(state, claim)
     may_be_safe = ceremony.safe is not None and live.number <= ceremony.safe.number
     return RoundSnapshot(
         live=live,
@@ -175,29 +174,16 @@ def _describe(state: State, ceremony: CeremonyState, claim: Claim) -> RoundSnaps
 
 
 def describe_ceremony(state: State, ceremony: CeremonyState) -> CeremonySnapshot:
-    views = list(ceremony.views.values())
-    counted = [ceremony.views[each] for each in state.quorum.counted]
-    first, last = _first(state, ceremony), _last(state, ceremony)
-    doubtful = {n for view in views for n in from_on(view.doubtful, first) if n <= last}
-    # The rest are simply being checked, and a catch-up can have thousands of those.
-    notable = doubtful & {*ceremony.disputed, *(n for view in views for n in _suspects(view))}
-    suspects = [each for number in sorted(notable) if (each := _round(state, ceremony, number))]
-    verdicts = Counter(each.status for each in suspects)
-    verdicts[RoundStatus.CHECKING] += len(doubtful - notable)
-    verdicts[RoundStatus.CHECKING] += max(0, last - max(first - 1, *(each.high for each in views)))
-    verdicts[RoundStatus.WELL_FORMED] += max(0, last - first + 1 - verdicts.total())
+    counted, numbers = _counted(state, ceremony), _numbers(state, ceremony)
     settled = _reached(state, [each.at.settled for each in counted])
-    deadlines = (
-        thrift.seconds_to_settle(
-            state, [each for each in views if each.holds(suspect.live)], suspect.number
-        )
-        for suspect in suspects
-        if suspect.status is not RoundStatus.WELL_FORMED and suspect.number >= settled
-    )
-    deadline = next(deadlines, None)
+    permanent = _reached(state, [each.permanent for each in counted])
+    verdicts, suspects = _count_verdicts(state, ceremony, numbers)
+    earliest = next((each.live for each in suspects if each.number >= settled), None)
+    holders = [each for each in ceremony.views.values() if earliest and each.holds(earliest)]
+    deadline = thrift.seconds_to_settle(state, holders, earliest.number) if earliest else None
     blocks = [each.at.block.number for each in counted if each.has_spoken]
     age_seconds = state.now - _reached(state, [each.current_at for each in counted])
-    unready = tells.why_unready(state, ceremony)
+    unready = health.why_unready(state, ceremony)
     safe_round = ceremony.safe.number if ceremony.safe else None
     frauds = [*ceremony.ended_frauds, *(each.record for each in ceremony.open_frauds.values())]
     return CeremonySnapshot(
@@ -206,18 +192,31 @@ def describe_ceremony(state: State, ceremony: CeremonyState) -> CeremonySnapshot
         age_seconds=age_seconds,
         is_whole=is_whole(state, ceremony),
         why_unready=unready,
-        stale=unready is not None or age_seconds > tells.fresh_seconds(state),
-        numbers=range(first, last + 1),
+        stale=unready is not None or age_seconds > health.fresh_seconds(state),
+        numbers=numbers,
         verdicts=verdicts,
         safe_round=safe_round,
         settled_round=settled,
-        safe_and_settled_round=min(
-            safe_round or 0, _reached(state, [e.permanent for e in counted])
-        ),
+        safe_and_settled_round=min(safe_round or 0, permanent),
         deadline_seconds=None if deadline is None else max(0, deadline),
         frauds=tuple(sorted(frauds, key=lambda each: each.detected_at)),
         in_use={item: (each.is_safe, each.reason) for item, each in ceremony.in_use.items()},
     )
+
+
+def _count_verdicts(
+    state: State, ceremony: CeremonyState, numbers: range
+) -> tuple[Counter[RoundStatus], list[RoundSnapshot]]:
+    """And the rounds that stand out. A catch-up can have thousands that are only being checked."""
+    views = ceremony.views.values()
+    doubtful = {n for view in views for n in from_on(view.doubtful, numbers.start) if n in numbers}
+    notable = doubtful & {*ceremony.disputed, *(n for view in views for n in _suspects(view))}
+    found = [each for number in sorted(notable) if (each := _round(state, ceremony, number))]
+    unread = range(max(numbers.start, *(each.high + 1 for each in views)), numbers.stop)
+    verdicts = Counter(each.status for each in found)
+    verdicts[RoundStatus.CHECKING] += len(doubtful - notable) + len(unread)
+    verdicts[RoundStatus.WELL_FORMED] += max(0, len(numbers) - verdicts.total())
+    return verdicts, [each for each in found if each.status is not RoundStatus.WELL_FORMED]
 
 
 def _suspects(view: EndpointView) -> list[int]:
@@ -225,20 +224,20 @@ def _suspects(view: EndpointView) -> list[int]:
     return [*view.ill_formed, *failing, *from_on(view.doubtful, view.at.settled, 1)]
 
 
-def _first(state: State, ceremony: CeremonyState) -> int:
-    first = _reached(
-        state,
-        [max(v.low, v.permanent) for v in map(ceremony.views.__getitem__, state.quorum.counted)],
-    )
-    return min(first, ceremony.safe.number) if ceremony.safe else first
+def _numbers(state: State, ceremony: CeremonyState) -> range:
+    """Up to the quorum's last round, or a later one that some endpoint shows and none refutes."""
+    counted = _counted(state, ceremony)
+    first = _reached(state, [max(each.low, each.permanent) for each in counted])
+    last = _reached(state, [each.at.round_count for each in counted])
+    for view in ceremony.views.values():
+        if view.rounds and view.has_spoken and view.high > last:
+            is_refuted = claim_of(state, ceremony, view.rounds[view.high].live).is_refuted
+            last = last if is_refuted else view.high
+    return range(min(first, ceremony.safe.number) if ceremony.safe else first, last + 1)
 
 
-def _last(state: State, ceremony: CeremonyState) -> int:
-    """The quorum's last round, or a later one that some endpoint shows and none has refuted."""
-    tops = (v.rounds[v.high].live for v in ceremony.views.values() if v.rounds and v.has_spoken)
-    counts = [ceremony.views[each].at.round_count for each in state.quorum.counted]
-    standing = (live.number for live in tops if not claim_of(state, ceremony, live).is_refuted)
-    return max([_reached(state, counts), *standing])
+def _counted(state: State, ceremony: CeremonyState) -> list[EndpointView]:
+    return [ceremony.views[each] for each in state.quorum.counted]
 
 
 def _reached(state: State, values: list[_Number]) -> _Number:
@@ -247,22 +246,22 @@ def _reached(state: State, values: list[_Number]) -> _Number:
 
 
 def _endpoint(state: State, each: EndpointState, middle: EndpointState | None) -> EndpointSnapshot:
-    views = [(ceremony, ceremony.views[each.digest]) for ceremony in state.ceremonies.values()]
+    views = [(ceremony.safe, ceremony.views[each.digest]) for ceremony in state.ceremonies.values()]
+    failures = [each.trouble if each.head else each.failure, *(view.failure for _, view in views)]
+    has_caught_up = all(
+        view.failure or (view.is_whole and view.safe_through >= (last.number if last else 0))
+        for last, view in views
+    )
     return EndpointSnapshot(
         settings=each.settings,
         up=each.head is not None and not each.failure and not each.is_down,
         followed=each is middle,
         head_block=each.head.number if each.head else None,
-        lagging=tells.lags(state, each),
+        lagging=health.lags(state, each),
         stale=endpoints.is_syncing(state, each),
-        disagrees=tells.disagreement(state, each) is not None,
-        failure=(each.trouble if each.head else each.failure)
-        or next((view.failure for _, view in views if view.failure), None),
-        has_read=bool(each.failure)
-        or all(
-            view.failure or (view.is_whole and (not c.safe or view.safe_through >= c.safe.number))
-            for c, view in views
-        ),
+        disagrees=health.disagreement(state, each) is not None,
+        failure=next(filter(None, failures), None),
+        has_read=has_caught_up or bool(each.failure),
     )
 
 

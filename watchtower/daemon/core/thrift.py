@@ -13,7 +13,7 @@ from watchtower.chain.sending.fees import format_ether
 from watchtower.chain.sending.nonces import Intent, Submission
 from watchtower.chain.sending.purposes import proof_purpose
 from watchtower.daemon.core import endpoints
-from watchtower.daemon.core.claims import Claim, claim_of, digests, lacks
+from watchtower.daemon.core.claims import Claim, claim_of, lacks
 from watchtower.daemon.core.state import CeremonyState, Debt, State, WalletState
 from watchtower.daemon.core.views import EndpointView, from_on
 
@@ -41,12 +41,11 @@ def settle_debts(state: State, ceremony: CeremonyState, funds: WalletState) -> N
     submissions, debts = {each.key: each for each in funds.account.submissions}, []
     for debt in ceremony.debts:
         claim, sent = claim_of(state, ceremony, debt.live), submissions.get(debt.key)
-        if sent and not (
-            sent.succeeded or claim.is_backed or state.now - debt.sent_at > _DAY_SECONDS
-        ):
+        is_forgiven = claim.is_backed or state.now - debt.sent_at > _DAY_SECONDS
+        if sent and not (sent.succeeded or is_forgiven):
             debt.cost_wei = sent.cost_wei
             debt.ended_at = None if sent.pending else debt.ended_at or state.now
-            debt.wasted = debt.wasted or _was_wasted(ceremony, claim, sent, debt)
+            debt.wasted = debt.wasted or _was_wasted(ceremony, sent, debt)
             debts.append(debt)
     ceremony.debts = debts
 
@@ -143,12 +142,10 @@ def _is_on_credit(state: State, claim: Claim, witnesses: tuple[str, ...]) -> boo
     return not (claim.is_backed or state.quorum.votes(witnesses) == len(state.quorum.counted))
 
 
-def _was_wasted(ceremony: CeremonyState, claim: Claim, sent: Submission, debt: Debt) -> bool:
+def _was_wasted(ceremony: CeremonyState, sent: Submission, debt: Debt) -> bool:
     """Whether it failed, its witness shows the round still, and another there does not."""
     if sent.receipt is None or sent.ended_block is None:
         return False
     there = [v for v in ceremony.views.values() if has_reached(v.at.block, sent.ended_block)]
-    insists = any(
-        each in debt.witnesses for each in digests(v for v in there if v in claim.holders)
-    )
+    insists = any(view.endpoint in debt.witnesses and view.holds(debt.live) for view in there)
     return insists and any(lacks(view, debt.live.number, debt.live) for view in there)

@@ -34,6 +34,10 @@ class Task:
     failing_since: float = 0
     retry_at: float = 0
 
+    @property
+    def number(self) -> int:
+        return self.round.number
+
 
 @dataclass(slots=True)
 class Backlog:

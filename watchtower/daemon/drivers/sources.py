@@ -100,10 +100,8 @@ class Sources:
         known: Iterable[_E],
         config: Config,
     ) -> tuple[_E, ...]:
-        by_digest, timeout = (
-            {each.digest: each for each in known},
-            config.chain.request_timeout_seconds,
-        )
+        by_digest = {each.digest: each for each in known}
+        timeout = config.chain.request_timeout_seconds
         return tuple(
             by_digest.get(url_digest(url)) or kind(self._session, url, f"{prefix}{number}", timeout)
             for number, url in enumerate((each.get_secret_value() for each in urls), start=1)

@@ -52,10 +52,8 @@ class StringDriver:
         self._rebuilding: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     async def check(self, command: commands.CheckRound) -> events.Event:
-        live, rebuilder = (
-            command.round.live,
-            self._sources.rebuilder(command.address, command.sources),
-        )
+        live = command.round.live
+        rebuilder = self._sources.rebuilder(command.address, command.sources)
         checked = partial(events.RoundChecked, command.address, command.endpoint, command.round)
         try:
             string = await self._copy(rebuilder, live) or await rebuilder.string(

@@ -152,10 +152,8 @@ class _Routes:
         ceremony = self._ceremony(request)
         wanted = last = self._last_safe(request, ceremony)
         if "round" in request.match_info:
-            number, first = (
-                _number(request.match_info["round"], "the round"),
-                ceremony.numbers.start,
-            )
+            number = _number(request.match_info["round"], "the round")
+            first = ceremony.numbers.start
             found = self._round(ceremony, number) if first <= number <= last.number else None
             if not (found and found.confirmed):
                 raise _refusal(web.HTTPNotFound, f"rounds {first} to {last.number} are served")

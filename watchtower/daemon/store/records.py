@@ -50,7 +50,8 @@ class Checkpoint:
     timestamp: int = 0
 
 
-_NOWHERE: Final = Checkpoint(BlockId(-1, b""), 0, 0, 0)
+NO_BLOCK: Final = BlockId(-1, b"")
+_NOWHERE: Final = Checkpoint(NO_BLOCK, 0, 0, 0)
 
 
 @dataclass(frozen=True, slots=True)
