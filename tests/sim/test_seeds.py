@@ -12,8 +12,6 @@ from tests.harness import ROOT
 pytestmark = pytest.mark.native
 
 SEEDS = range(8)
-EXPECTED_FAILURES = {}
-"""The guarantees that each seed is known to break."""
 
 
 def simulate(*arguments, hash_seed="random"):
@@ -29,15 +27,12 @@ def outcomes(*seeds, **options):
 
 
 def test_a_handful_of_seeds_keep_every_guarantee():
-    broken = {
-        seed: {rule.split(",")[0] for rule in outcome["broken"]}
-        for seed, outcome in outcomes(*SEEDS).items()
-    }
-    assert broken == {seed: EXPECTED_FAILURES.get(seed, set()) for seed in SEEDS}
+    broken = {seed: outcome["broken"] for seed, outcome in outcomes(*SEEDS).items()}
+    assert broken == {seed: {} for seed in SEEDS}
 
 
 def test_a_seed_has_one_digest_in_every_process():
-    """Whatever ran before it there, and however much of it is printed. Seed 1 has the most sets."""
+    """Whatever ran before it there, and however much of it is printed."""
     after_another = outcomes(5, 1, hash_seed="1")
     replayed = simulate("--seed", 1, "--verbose", hash_seed="2").stdout.splitlines()
     assert replayed[-1] == after_another[1]["digest"] != after_another[5]["digest"]

@@ -239,7 +239,8 @@ class Tells(Referee):
         told_wei, most_wei = int(wallet["spent_today_wei"]), sum(dearest_wei.values())
         is_honest = not any(node.lies for node in self.sim.nodes)
         cause = f"it says {told_wei:.3g} wei, and all its bids come to {most_wei:.3g}"
-        is_high = is_honest and told_wei > most_wei
+        # What a reorg undoes after its confirmations may stay counted, which errs toward the cap.
+        is_high = is_honest and told_wei > most_wei * (1 + len(self.sim.reorgs))
         self._expect("high", is_high, _NOTICE_SECONDS, "spending is overstated", cause)
 
         start = self.sim.world.balance_wei
