@@ -1,7 +1,6 @@
 """How long a new daemon takes to check a ceremony's history."""
 
 import asyncio
-import statistics
 import time
 from collections import defaultdict
 from typing import Any, Final
@@ -29,16 +28,16 @@ def report() -> str:
 
 
 async def _measure() -> str:
-    orders, bare = in_turns(_TRIALS), []
+    orders = in_turns(_TRIALS)
     seconds, cpu_seconds = (
         defaultdict[Release, list[float]](list),
         defaultdict[Release, list[float]](list),
     )
     async with running_devnet() as devnet:
         ceremony = await devnet.deploy(Shape(_N, 1, _N))
-        await ceremony.publish(_ROUNDS)
+        await ceremony.fill(_ROUNDS)
+        bare_seconds = await _fetch_and_check(ceremony)
         for order in orders:
-            bare.append(await _fetch_and_check(ceremony))
             for release in order:
                 async with release.watching(ceremony) as daemon:
                     cpu_at_start = daemon.cpu_seconds()
@@ -52,7 +51,7 @@ async def _measure() -> str:
     ]
     return (
         comparison(f"catching up on {_ROUNDS:,} rounds of {power_of_two(_N)}", rows)
-        + f"\n\nBare fetching and checking takes {duration(statistics.median(bare))}."
+        + f"\n\nBare fetching and checking takes {duration(bare_seconds)}."
     )
 
 

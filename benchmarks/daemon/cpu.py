@@ -9,9 +9,9 @@ from typing import Final
 import aiohttp
 
 from benchmarks.daemon.devnet import PATIENCE_SECONDS, TINY, running_devnet
-from benchmarks.daemon.releases import Daemon, Release, Row, comparison, releases
+from benchmarks.daemon.releases import Daemon, releases
 from benchmarks.daemon.slots import Slots
-from benchmarks.markdown import ratio
+from benchmarks.markdown import ratio, table
 from watchtower.support.waiting import beside
 
 _FEW: Final = 10
@@ -22,27 +22,18 @@ _SCRAPE_SECONDS: Final = 15
 
 @dataclass(frozen=True, slots=True)
 class IdleCpu:
-    """Daemons that have checked all their rounds, by the number of those and by release."""
+    """Daemons that have checked all their rounds, by the number of those."""
 
-    daemons: dict[tuple[int, Release], Daemon]
+    daemons: dict[int, Daemon]
 
     async def measure(self, seconds: float) -> str:
-        before = {key: each.cpu_seconds() for key, each in self.daemons.items()}
+        before = {count: each.cpu_seconds() for count, each in self.daemons.items()}
         async with beside(self._scrape()):
             await asyncio.sleep(seconds)
-        used = {key: each.cpu_seconds() - before[key] for key, each in self.daemons.items()}
-        few, many = ({r: used[count, r] / seconds for r in releases()} for count in (_FEW, _MANY))
-        rows: list[Row] = [
-            (f"{_FEW:,} live rounds", few, "{:.2%}".format),
-            (f"{_MANY:,} live rounds", many, "{:.2%}".format),
-        ]
-        baseline, present = releases()
-        return (
-            f"{comparison('share of one core when idle', rows)}\n\n"
-            f"With {_MANY:,} rounds the present one takes {ratio(many[present], few[present])} "
-            f"what it takes with {_FEW}, and {baseline.name} takes "
-            f"{ratio(many[baseline], few[baseline])}."
-        )
+        used = {count: each.cpu_seconds() - before[count] for count, each in self.daemons.items()}
+        rows = [(f"{count:,} live rounds", f"{cpu / seconds:.2%}") for count, cpu in used.items()]
+        rows.append(("ratio", ratio(used[_MANY], used[_FEW])))
+        return table(["the present daemon when idle", "share of one core"], rows)
 
     async def _scrape(self) -> None:
         """As Prometheus would."""
@@ -60,14 +51,14 @@ async def idle_daemons() -> AsyncIterator[IdleCpu]:
         devnet = await stack.enter_async_context(running_devnet())
         ceremonies = {count: await devnet.deploy(TINY) for count in (_FEW, _MANY)}
         for count, ceremony in ceremonies.items():
-            await ceremony.publish(count, per_block=_ROUNDS_PER_BLOCK)
+            await ceremony.fill(count, per_block=_ROUNDS_PER_BLOCK)
         await stack.enter_async_context(beside(Slots(devnet).run()))
+        _, present = releases()
         daemons = {
-            (count, release): await stack.enter_async_context(release.watching(ceremony))
+            count: await stack.enter_async_context(present.watching(ceremony))
             for count, ceremony in ceremonies.items()
-            for release in releases()
         }
-        for (count, _), daemon in daemons.items():
+        for count, daemon in daemons.items():
             await daemon.await_verdicts(count)
             await _await_safe(daemon, count)
         yield IdleCpu(daemons)

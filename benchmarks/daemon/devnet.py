@@ -2,8 +2,8 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator
-from dataclasses import dataclass, field, replace
+from collections.abc import AsyncIterator, Iterable
+from dataclasses import dataclass, field
 from typing import Any, Final
 
 from benchmarks.contenders import BenchmarkError
@@ -16,10 +16,11 @@ from watchtower.chain.sending.fees import ETHER, GWEI
 from watchtower.cli.anvil import OSAKA, funded_account, running_anvil
 from watchtower.cli.beacon import beacon_application
 from watchtower.curve import default_backend
+from watchtower.curve.definition import G2
 from watchtower.protocol import kzg
-from watchtower.protocol.contribution import contribute, draw_secret
+from watchtower.protocol.contribution import draw_secret, public_key, raise_string
 from watchtower.protocol.string import Shape, String
-from watchtower.protocol.update import Domain, fold, open_batch
+from watchtower.protocol.update import Domain, Signatures, Update, weights
 from watchtower.support.serving import serving
 
 TINY: Final = Shape(2, 1, 2)
@@ -88,7 +89,7 @@ class Round:
 
 
 class Ceremony:
-    """A deployed contract, and its only operator, who knows the last round without reading it."""
+    """A deployed contract, and its only operator, who keeps every secret."""
 
     def __init__(
         self, devnet: Devnet, deployment: dict[str, Any], shape: Shape, terms: Terms | None
@@ -99,21 +100,25 @@ class Ceremony:
         self.shape = shape
         self._terms = terms
         self._domain = Domain(devnet.endpoints.chain_id, bytes.fromhex(self.address[2:]))
-        self._vk = shape.curve.g1_generator
-        self._batch = open_batch(String.initial(shape.n, shape.k, shape.curve))
+        self._key_secret = 1
+        """The secret of the last well-formed round's key. With it, any string can be signed."""
 
-    def next_round(self, *, faulty: bool = False) -> Round:
-        """A new string on the last well-formed one that this gave.
+    def sign(self, string: String, *, faulty: bool = False) -> Round:
+        """A round to follow the last well-formed one that this gave.
 
-        A fault is in the last element, which is the slowest to find.
+        A fault is put in the last element, which is the slowest to find.
         """
         shape, curve = self.shape, self.shape.curve
-        update = contribute(_BACKEND, self._batch, draw_secret(curve), draw_secret(curve))
-        if faulty:
-            update = replace(update, string=spoil(update.string, 1, shape.n))
-        else:
-            self._vk, sigma = fold(_BACKEND, self._domain, self._vk, update.signatures, update.q1)
-            self._batch = open_batch(update.string, sigma)
+        q1 = G2(string.element(2, 1))
+        # The contributor's own secret is 1.
+        signatures = Signatures(
+            _BACKEND.g2.combine([q1], [self._key_secret]), q1, curve.g1_generator
+        )
+        update = Update(spoil(string, 1, shape.n) if faulty else string, signatures)
+        if not faulty:
+            vk_pre = public_key(_BACKEND, self._key_secret)
+            rho_1, rho_2 = weights(curve, self._domain, vk_pre, signatures, q1)
+            self._key_secret = (rho_1 * self._key_secret + rho_2) % curve.group_order
         posting = abi.kind_for(self._terms).encode_posting(_BACKEND, shape, update)
         bond = {"value": hex(self._terms.bond_wei if self._terms else 0)}
         chunks = [_transaction(each) for each in posting.chunks.values()]
@@ -124,12 +129,14 @@ class Ceremony:
         await self.devnet.mine(*(each | {"to": self.address} for each in new.chunks))
         return await self.devnet.submit(new.update | {"to": self.address})
 
-    async def publish(self, count: int = 1, *, faulty: bool = False, per_block: int = 1) -> None:
+    async def publish(self, new: Round) -> None:
+        await self._publish_in_one_block([new])
+
+    async def fill(self, count: int, per_block: int = 1) -> None:
+        """Publish this many well-formed rounds, each with a new string."""
         for done in range(0, count, per_block):
-            for _ in range(min(per_block, count - done)):
-                last = await self.stage(self.next_round(faulty=faulty))
-            await self.devnet.ask("evm_mine")
-            await self.devnet.receipt(last)  # it is signed over all the rounds before it
+            strings = (new_string(self.shape) for _ in range(min(per_block, count - done)))
+            await self._publish_in_one_block(map(self.sign, strings))
 
     async def round_count(self) -> int:
         call = {"to": self.address, "data": to_hex(abi.encode_call("roundCount"))}
@@ -143,6 +150,16 @@ class Ceremony:
                 await asyncio.sleep(0.1)
                 if (await self.devnet.ask("txpool_status"))["pending"] != "0x0":
                     await self.devnet.ask("evm_mine")
+
+    async def _publish_in_one_block(self, rounds: Iterable[Round]) -> None:
+        sent = [await self.stage(each) for each in rounds]
+        await self.devnet.ask("evm_mine")
+        await self.devnet.receipt(sent[-1])  # its signature fails unless all before it are live
+
+
+def new_string(shape: Shape) -> String:
+    initial = String.initial(shape.n, shape.k, shape.curve)
+    return raise_string(_BACKEND, initial, draw_secret(shape.curve))
 
 
 @contextlib.asynccontextmanager

@@ -10,7 +10,14 @@ from typing import Final
 
 import aiohttp
 
-from benchmarks.daemon.devnet import PATIENCE_SECONDS, Ceremony, Devnet, Round, running_devnet
+from benchmarks.daemon.devnet import (
+    PATIENCE_SECONDS,
+    Ceremony,
+    Devnet,
+    Round,
+    new_string,
+    running_devnet,
+)
 from benchmarks.daemon.releases import Daemon, Release, Row, comparison, in_turns, releases
 from benchmarks.markdown import duration, power_of_two
 from watchtower import String, check_string
@@ -20,7 +27,7 @@ from watchtower.protocol.string import Shape
 from watchtower.support.waiting import beside
 
 _N: Final = 2**15
-_TRIALS: Final = 11
+_TRIALS: Final = 9
 _BLOCK_GAP_SECONDS: Final = 1
 _PROBE_GAP_SECONDS: Final = 0.02
 
@@ -79,7 +86,7 @@ async def _measure(
             for case in cases
         }
         author = subjects[cases[0]][releases()[0]].ceremony
-        warm_up, *frauds = [author.next_round(faulty=True) for _ in range(1 + _TRIALS)]
+        warm_up, *frauds = [author.sign(new_string(shape), faulty=True) for _ in range(1 + _TRIALS)]
         everyone = [each for pair in subjects.values() for each in pair.values()]
         await _trial([_Subject(each.daemon, each.ceremony) for each in everyone], warm_up)
         for fraud, order in zip(frauds, in_turns(_TRIALS), strict=True):

@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from typing import Final
 
-from benchmarks.daemon.devnet import TINY, Ceremony, Devnet, running_devnet
+from benchmarks.daemon.devnet import TINY, Ceremony, Devnet, new_string, running_devnet
 from benchmarks.daemon.proxy import CountingProxy
 from benchmarks.daemon.releases import Daemon, Release, Row, comparison, releases
 from benchmarks.daemon.slots import SLOT_SECONDS, Slots
@@ -95,7 +95,7 @@ class Requests:
     async def _delays(self, blocks: int) -> dict[Release, list[float]]:
         delays = defaultdict(list)
         for _ in range(blocks):
-            await self._busy.stage(self._busy.next_round())
+            await self._busy.stage(self._busy.sign(new_string(TINY)))
             await self._slots.await_count(self._slots.count + 1)
             mined_at = self._slots.mined_at
             for release, daemon in self._watchers.items():
@@ -132,7 +132,7 @@ async def _deploy(devnet: Devnet, kind: str) -> list[Ceremony]:
     count = max(each.ceremonies for each in _CASES if each.kind == kind)
     ceremonies = [await devnet.deploy(TINY, _KINDS[kind]) for _ in range(count)]
     for each in ceremonies:
-        await each.publish()
+        await each.fill(1)
     return ceremonies
 
 
