@@ -32,6 +32,8 @@ STEPS: Final = 3
 
 @dataclass(frozen=True)
 class Mutant:
+    """A flaw that is put into a contract, to show that a property catches it."""
+
     flaw: str
     caught_by: str
     file: str

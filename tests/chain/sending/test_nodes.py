@@ -93,7 +93,7 @@ async def test_only_a_witness_can_show_that_a_call_succeeds(devnet, proxy, make_
     for method in ("eth_call", "eth_estimateGas"):
         proxy.on(method, error("execution reverted", 3))
     with pytest.raises(WouldRevert):
-        await sender.send(CALL, witnesses=[sender.endpoints.nodes[0].digest])
+        await sender.send(CALL, holders=[sender.endpoints.nodes[0].digest])
 
 
 async def test_failing_side_reads_and_a_hanging_disk_hold_no_call_back(

@@ -56,11 +56,11 @@ class Driver:
         self.nonces.intend({CALL.purpose: intent or Intent()}, self.now)
         self.push()
 
-    def send(self, call=CALL, witnesses=()):
+    def send(self, call=CALL, holders=()):
         everyone = [each.endpoint for each in self.nonces.readings.states]
-        if earlier := self.nonces.join_earlier(call.purpose, witnesses or everyone):
+        if earlier := self.nonces.join_earlier(call.purpose, holders or everyone):
             return earlier
-        return self._sign(self.nonces.first_bid(call, GAS, self._estimate(), self.now, witnesses))
+        return self._sign(self.nonces.first_bid(call, GAS, self._estimate(), self.now, holders))
 
     def push(self):
         for each in self.nonces.pending():
@@ -156,7 +156,7 @@ def test_one_sound_endpoint_outweighs_two_that_are_stuck():
 def test_endpoints_that_lag_far_neither_reopen_a_nonce_nor_cause_a_replacement():
     driver = Driver("abc")
     driver.show(a=(100, 0), b=(20, 0), c=(20, 0))
-    driver.send(witnesses="a")
+    driver.send(holders="a")
     while not driver.submissions[0].settled:
         lagging = (driver.head - 79, int(driver.head - 79 > 100))
         driver.next_block(a=1, b=lagging, c=lagging)
@@ -221,7 +221,7 @@ def test_the_first_endpoint_to_see_a_reorg_gets_no_second_transaction():
     driver.next_block(a=1, b=1, c=1)
     driver.give_receipts(101)
     driver.next_block(a=0, b=(101, 1), c=(101, 1))
-    assert driver.send(witnesses="a").key == first.key
+    assert driver.send(holders="a").key == first.key
     for _ in range(6):
         driver.next_block(a=0, b=(101, 1), c=(101, 1))
     assert driver.submissions[0].pending, "the other two are stuck on the old fork"
@@ -231,7 +231,7 @@ def test_an_invented_block_neither_sets_the_nonce_nor_ends_a_transaction_for_lon
     liar = (10**6, 10**9)
     driver = Driver("abc")
     driver.show(a=(100, 0), b=(100, 0), c=liar)
-    assert driver.send(witnesses="abc").nonce == 0
+    assert driver.send(holders="abc").nonce == 0
     for _ in range(30):
         driver.next_block(a=0, b=0, c=liar)
         driver.give_receipts(10**6, cost_wei=100 * ETHER)

@@ -110,7 +110,7 @@ async def test_only_a_majority_that_has_the_state_refutes_a_call(proxies, make_s
         LIES["a revert"](proxy)
     with pytest.raises(WouldRevert):
         await sender.send(CALL)
-    assert await sender.send(CALL, witnesses=[node.digest for node in sender.endpoints.nodes[:2]])
+    assert await sender.send(CALL, holders=[node.digest for node in sender.endpoints.nodes[:2]])
 
 
 async def test_a_guess_of_gas_that_a_fork_outgrew_is_corrected(devnet, make_sender):
@@ -313,3 +313,15 @@ async def test_a_call_that_a_reorg_dropped_is_not_signed_twice(devnet, make_send
     assert (await sender.send(CALL)).key == first.key
     await until(sender, lambda: devnet.nonce(sender.address) == 1)
     assert [each.key for each in sender.snapshot().submissions] == [first.key]
+
+
+async def test_a_base_fee_that_rose_since_the_readings_is_not_taken_for_a_tip(
+    devnet, proxy, make_sender
+):
+    sender = await make_sender(proxy)
+    readings = await sender.read()
+    devnet.set_base_fee(100)
+    devnet.mine()
+    proxy.on("eth_gasPrice", result(hex(101 * GWEI)))
+    await sender.send(CALL, readings)
+    assert bids(proxy) == [(1, 201)]

@@ -36,12 +36,16 @@ class Bond:
 
 @dataclass(frozen=True, slots=True)
 class Slot:
+    """A booked period in which one operator alone may post, and the bond that backs it."""
+
     start: int
     bond_id: int
 
 
 @dataclass(frozen=True, slots=True)
 class Contract:
+    """A ceremony's contract, and the endpoints through which it is read."""
+
     endpoints: Endpoints
     address: ChecksumAddress
     shape: Shape

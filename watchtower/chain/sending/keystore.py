@@ -46,6 +46,8 @@ _Positive = Annotated[int, Field(gt=0)]
 
 
 class _Part(BaseModel):
+    """An object in a keystore's JSON."""
+
     @model_validator(mode="before")
     @classmethod
     def _in_lower_case(cls, fields: Any) -> Any:
@@ -54,6 +56,8 @@ class _Part(BaseModel):
 
 
 class _Scrypt(_Part):
+    """The parameters of the scrypt key derivation."""
+
     salt: _Hex = b""
     n: _Positive
     r: _Positive
@@ -71,6 +75,8 @@ class _Scrypt(_Part):
 
 
 class _Pbkdf2(_Part):
+    """The parameters of the PBKDF2 key derivation."""
+
     salt: _Hex = b""
     c: Annotated[_Positive, Field(le=_MOST_ITERATIONS)]
     prf: Literal["hmac-sha256", "hmac-sha512"]
@@ -80,10 +86,14 @@ class _Pbkdf2(_Part):
 
 
 class _CipherParams(_Part):
+    """The cipher's initial value."""
+
     iv: Annotated[_Hex, Field(max_length=AES.block_size)]
 
 
 class _Crypto(_Part):
+    """The encrypted key, with what is needed to decrypt and to authenticate it."""
+
     cipher: str
     cipherparams: _CipherParams
     ciphertext: _Hex
@@ -93,6 +103,8 @@ class _Crypto(_Part):
 
 
 class _Keystore(_Part):
+    """A version 3 keystore file."""
+
     version: Literal[3, "3"]
     crypto: _Crypto
     address: str | None = None

@@ -39,7 +39,7 @@ from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import Fees, Gas
 from watchtower.chain.sending.readings import FeeEstimate, Median, Readings
 from watchtower.chain.sending.replies import Outbid, Replies
-from watchtower.chain.sending.votes import NonceVotes, Tally
+from watchtower.chain.sending.votes import NonceVotes, Votes
 
 DAY_SECONDS: Final = 24 * 60 * 60
 
@@ -341,12 +341,12 @@ class Nonces:
             self._epoch += max(0, min(now.unix, chain_time) - self._clock(now))
         self._take_turns_on_ties(now)
         for each in self._unsettled():
-            tally = self._tally(each)
-            if not self._is_used(tally):
-                if tally.unused and not each.pending:
+            votes = self._votes_on(each)
+            if not self._is_used(votes):
+                if votes.unused and not each.pending:
                     self._reopen(each, now)
-            elif each.pending or _is_dated_too_late(each, tally):
-                self._end(each, Median.of(tally.blocks).low, now)
+            elif each.pending or _is_dated_too_late(each, votes):
+                self._end(each, Median.of(votes.blocks).low, now)
         for each in self._unsettled():
             if not each.pending and self._clock(now) - each.ended_at >= _UNOPPOSED_SECONDS:
                 self._settle(each)
@@ -365,10 +365,10 @@ class Nonces:
 
     # Free to pending
 
-    def join_earlier(self, purpose: str, witnesses: Collection[str]) -> Submission | None:
+    def join_earlier(self, purpose: str, holders: Collection[str]) -> Submission | None:
         """The submission that stands for this purpose already, which is then wanted again.
 
-        A call is signed afresh only for a witness that has seen the last one end, and still needs
+        A call is signed afresh only for a holder that has seen the last one end, and still needs
         it. Any other may be behind, or on a fork where that transaction will be mined again.
         """
         if (earlier := self.snapshot().latest(purpose)) is None:
@@ -376,12 +376,12 @@ class Nonces:
         if earlier.pending:
             self._bidding[earlier.key].cancel = False
             return earlier
-        tally = self._tally(earlier)
+        votes = self._votes_on(earlier)
         # A reorg deeper than the confirmations frees a nonce for a new submission.
-        seen_it_end = [*tally.used, *(tally.unused if earlier.settled else ())]
+        seen_it_end = [*votes.used, *(votes.unused if earlier.settled else ())]
         unread = (each for each in self.readings.states if each.nonce is None)
         seen_it_end += [each for each in unread if self._votes.has_say(each, earlier.ended)]
-        return None if any(each.endpoint in witnesses for each in seen_it_end) else earlier
+        return None if any(each.endpoint in holders for each in seen_it_end) else earlier
 
     def first_bid(
         self,
@@ -389,7 +389,7 @@ class Nonces:
         gas: int,
         estimate: FeeEstimate,
         now: Now,
-        witnesses: Collection[str] = (),
+        holders: Collection[str] = (),
         queued: int = 0,
     ) -> Bid:
         """`queued` is the next nonce with the pools counted in, for an account that is shared."""
@@ -399,7 +399,7 @@ class Nonces:
         # Too low a nonce is found out at once, and too high a one is not. So a majority that shows
         # the call's state is heard first, even against an endpoint that claims to be ahead of it.
         quorum, is_new = self.readings.quorum, not self.snapshot().latest(call.purpose)
-        heeded = witnesses if is_new and quorum.votes(witnesses) >= quorum.majority else ()
+        heeded = holders if is_new and quorum.votes(holders) >= quorum.majority else ()
         if (nonce := self._next_nonce(heeded)) is None or self._all_dropped_back():
             raise NodeBehind("no endpoint that is up to date gave the account's nonce")
         nonce, taken = max(nonce, queued), self._taken()
@@ -550,11 +550,11 @@ class Nonces:
         """
         queries = []
         for each in self._unsettled():
-            tally = self._tally(each)
-            confirmed = self._is_confirmed(each, tally)
-            if each.pending or not tally.used or (each.receipt and not confirmed):
+            votes = self._votes_on(each)
+            confirmed = self._is_confirmed(each, votes)
+            if each.pending or not votes.used or (each.receipt and not confirmed):
                 continue
-            voters = Quorum(tuple(state.endpoint for state in tally.used))
+            voters = Quorum(tuple(state.endpoint for state in votes.used))
             search = self._searches.setdefault(each.key, _ReceiptSearch(None, now.monotonic))
             if now.monotonic >= search.retry_at or search.circumstances != (voters, confirmed):
                 pause = min(now.monotonic - search.began_at, _RECEIPT_WAIT_SECONDS)
@@ -587,7 +587,7 @@ class Nonces:
                 receipt = replace(receipt, cost_wei=min(receipt.cost_wei, submission.most_wei))
             search.absent_since, known = None, True
             after = replace(submission, receipt=receipt, ended_block=receipt.place.block_number)
-        if known and self._is_confirmed(after, self._tally(after)):
+        if known and self._is_confirmed(after, self._votes_on(after)):
             self._settle(after)
         elif after != submission:
             self._put(after, "receipt_read")
@@ -635,16 +635,16 @@ class Nonces:
         unsettled = (each for each in self._submissions.values() if not each.settled)
         return sorted(unsettled, key=lambda each: each.nonce)
 
-    def _tally(self, submission: Submission) -> Tally:
-        return self._votes.tally(submission.nonce, None if submission.pending else submission.ended)
+    def _votes_on(self, submission: Submission) -> Votes:
+        return self._votes.on(submission.nonce, None if submission.pending else submission.ended)
 
-    def _is_used(self, tally: Tally) -> bool:
-        return self._ties_are_used if tally.tied else len(tally.used) > len(tally.unused)
+    def _is_used(self, votes: Votes) -> bool:
+        return self._ties_are_used if votes.tied else len(votes.used) > len(votes.unused)
 
     def _take_turns_on_ties(self, now: Now) -> None:
         """When the endpoints are split evenly, try each side in turn until one gets results."""
         waiting = any(not each.receipt for each in self._unsettled())
-        if not (waiting and any(self._votes.tally(n - 1).tied for _, n in self._votes.voters())):
+        if not (waiting and any(self._votes.on(n - 1).tied for _, n in self._votes.voters())):
             self._tied_since = None
         elif self._tied_since is None:
             self._tied_since = now.monotonic
@@ -656,11 +656,11 @@ class Nonces:
         said = [nonce for _, nonce in self._votes.voters()]
         if not said:
             return None
-        nonce = max(n for n in said if self._is_used(self._votes.tally(n - 1, heeded=heeded)))
+        nonce = max(n for n in said if self._is_used(self._votes.on(n - 1, heeded=heeded)))
         for each in self._submissions.values():
             if not each.pending and each.nonce >= nonce:
-                tally = self._tally(each)
-                if self._is_used(tally) or not tally.unused:
+                votes = self._votes_on(each)
+                if self._is_used(votes) or not votes.unused:
                     nonce = each.nonce + 1
         return nonce
 
@@ -693,11 +693,11 @@ class Nonces:
         below, taken = range(self._next_nonce() or 0, pending[-1].nonce), self._taken()
         return next((nonce for nonce in below if nonce not in taken), None)
 
-    def _is_confirmed(self, submission: Submission, tally: Tally) -> bool:
+    def _is_confirmed(self, submission: Submission, votes: Votes) -> bool:
         """Nothing undoes settling, so it takes a majority of all that count."""
         block, quorum = submission.ended_block, self.readings.quorum
         sure = (
-            e.endpoint for e in tally.used if block is not None and is_confirmed(block, e.confirmed)
+            e.endpoint for e in votes.used if block is not None and is_confirmed(block, e.confirmed)
         )
         return quorum.votes(sure) >= quorum.majority
 
@@ -792,9 +792,9 @@ def _content(submission: Submission, cancels: bool) -> Call:
     return Call(submission.account, b"", call.purpose, blobs=call.blobs[:1]) if cancels else call
 
 
-def _is_dated_too_late(submission: Submission, tally: Tally) -> bool:
+def _is_dated_too_late(submission: Submission, votes: Votes) -> bool:
     """Whether most that show its nonce used do so before the block that is said to have used it."""
     early = [
-        each for each in tally.used if not has_reached(each.block, submission.ended_block or 0)
+        each for each in votes.used if not has_reached(each.block, submission.ended_block or 0)
     ]
-    return 2 * len(early) >= len(tally.used) + bool(submission.receipt)
+    return 2 * len(early) >= len(votes.used) + bool(submission.receipt)

@@ -26,7 +26,14 @@ from watchtower.chain.rpc.errors import ChainError, NodeBehind, NodeRefused, Rej
 from watchtower.chain.rpc.node import Node
 from watchtower.chain.sending.budget import Funds
 from watchtower.chain.sending.nonces import ReceiptQuery
-from watchtower.chain.sending.readings import AccountState, FeeEstimate, Median, Prices, Readings
+from watchtower.chain.sending.readings import (
+    AccountState,
+    FeeEstimate,
+    Median,
+    Prices,
+    Readings,
+    is_dear,
+)
 from watchtower.support.waiting import backoff_seconds
 
 _T = TypeVar("_T")
@@ -61,7 +68,7 @@ class Reader:
         finality: Finality | None = None,
         *,
         nonces: bool = True,
-        witnesses: Collection[str] = (),
+        holders: Collection[str] = (),
         patient: bool = False,
     ) -> Readings:
         """Each endpoint's newest block, its nonce there and, given a `finality`, the confirmed."""
@@ -80,14 +87,14 @@ class Reader:
             if patient or (old and not is_development_chain(self._endpoints.chain_id)):
                 return False
             useful = (each for each in states if each.nonce is not None or not nonces)
-            return any(each.endpoint in witnesses or not witnesses for each in useful)
+            return any(each.endpoint in holders or not holders for each in useful)
 
         answers = await ask_promptly(self._endpoints, self._endpoints.nodes, ask, will_do)
         if not answers.values:
             raise answers.failure()
         return Readings(self._endpoints.quorum, tuple(_in_order(self._endpoints.nodes, answers)))
 
-    async def with_nonces(self, readings: Readings, witnesses: Collection[str]) -> Readings:
+    async def with_nonces(self, readings: Readings, holders: Collection[str]) -> Readings:
         """The same readings, with the nonces that they lack read at their blocks."""
         states = {each.endpoint: each for each in readings.states}
 
@@ -97,7 +104,7 @@ class Reader:
             return replace(state, nonce=await node.nonce(self._account, state.block))
 
         def will_do(read: Sequence[AccountState]) -> bool:
-            return any(each.endpoint in witnesses or not witnesses for each in read)
+            return any(each.endpoint in holders or not holders for each in read)
 
         answers = await ask_promptly(self._endpoints, self.nodes(states), ask, will_do)
         if not answers.values:
@@ -131,6 +138,8 @@ class Reader:
                 quantity(node, "eth_blobBaseFee", [], bits=256) if blobs else _nothing(),
                 _unless_failed(self._l1_byte_wei(node)),
             )
+            if not patient and numbers[0] is not None and is_dear(numbers[0], block):
+                block = await _with_present_base_fee(node, block)
             return Prices(node.digest, block, *numbers)
 
         def will_do(said: Sequence[Prices]) -> bool:
@@ -258,6 +267,14 @@ async def _unless_failed(reading: Awaitable[_T]) -> _T | None:
     with contextlib.suppress(ChainError):
         return await reading
     return None
+
+
+async def _with_present_base_fee(node: Node, block: Block) -> Block:
+    """A gas price is that of the latest block. Beside an older base fee, it reads as a high tip."""
+    with contextlib.suppress(ChainError):
+        if (latest := await node.block()).number > block.number:
+            return replace(block, base_fee_wei=latest.base_fee_wei)
+    return block
 
 
 async def _nothing() -> None:

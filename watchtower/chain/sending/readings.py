@@ -101,7 +101,11 @@ class FeeEstimate:
         (cheap, dear), (low, high) = _markets(current, said, legacy), _markets(said, said, legacy)
         priced = (each.endpoint for each in said if each.gas_price_wei is not None)
         backed_wei = low.tip_wei if quorum.votes(priced) >= quorum.majority else 0
-        tip_wei = min(cheap.tip_wei, max(backed_wei, _UNCONFIRMED_TIP_WEI))
+        # Whoever is first to a block can move the majority's tip either way, but only so far.
+        least_wei, most_wei = sorted((backed_wei, _UNCONFIRMED_TIP_WEI))
+        tip_wei = min(cheap.tip_wei, most_wei)
+        if quorum.votes(each.endpoint for each in current) < quorum.majority:
+            tip_wei = max(tip_wei, least_wei)
         cheap = Market(cheap.base_fee_wei, tip_wei, cheap.blob_fee_wei)
         dearest = Market(
             None if legacy else max(dear.base_fee_wei or 0, high.base_fee_wei or 0),
@@ -122,6 +126,12 @@ class FeeEstimate:
         """The market, once a tip has proved too low. A disputed tip is believed by degrees."""
         tip_wei = max(self.cheap.tip_wei, min(self.dearest.tip_wei, 2 * tip_wei))
         return Market(self.dearest.base_fee_wei, tip_wei, self.dearest.blob_fee_wei)
+
+
+def is_dear(gas_price_wei: int, block: Block) -> bool:
+    """Whether a gas price leaves more than a modest tip above a block's base fee."""
+    base_wei = block.base_fee_wei
+    return base_wei is not None and gas_price_wei - base_wei > _UNCONFIRMED_TIP_WEI
 
 
 def _markets(

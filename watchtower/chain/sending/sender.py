@@ -110,27 +110,27 @@ class Sender:
         return await self._reader.fee_estimate(readings, blobs=blobs, patient=patient)
 
     async def send(
-        self, call: Call, readings: Readings | None = None, witnesses: Collection[str] = ()
+        self, call: Call, readings: Readings | None = None, holders: Collection[str] = ()
     ) -> Submission:
         """Simulate, sign, store and broadcast. A call that is on its way is not sent twice.
 
-        `witnesses` are the endpoints that show the state which the call needs. Once the transaction
+        `holders` are the endpoints that show the state which the call needs. Once the transaction
         is signed, a failed broadcast is `advance`'s to retry.
         """
-        seen = readings or await self._reader.readings(witnesses=witnesses)
+        seen = readings or await self._reader.readings(holders=holders)
         simulation, estimate, seen, queued = await asyncio.gather(
-            self._simulate(call, seen, witnesses, own_readings=readings is None),
+            self._simulate(call, seen, holders, own_readings=readings is None),
             self._reader.fee_estimate(seen, blobs=bool(call.blobs)),
-            self._reader.with_nonces(seen, witnesses),
+            self._reader.with_nonces(seen, holders),
             self._queued_nonce(seen),
         )
         # If the headroom is more than the chain allows, the call may still fit without it.
         for gas in dict.fromkeys((simulation.gas.limit, simulation.gas.needed)):
             async with self._choosing_nonce:
                 self._observe(seen)
-                if earlier := self._nonces.join_earlier(call.purpose, simulation.witnesses):
+                if earlier := self._nonces.join_earlier(call.purpose, simulation.holders):
                     return earlier
-                bid = self._nonces.first_bid(call, gas, estimate, _now(), witnesses, queued)
+                bid = self._nonces.first_bid(call, gas, estimate, _now(), holders, queued)
                 submission = await self._sign(bid)
             assert submission  # noqa: S101 - only a replacement can come too late
             await self._offer(submission.key)
@@ -162,18 +162,18 @@ class Sender:
         self._reap()
 
     async def _simulate(
-        self, call: Call, readings: Readings, witnesses: Collection[str], own_readings: bool
+        self, call: Call, readings: Readings, holders: Collection[str], own_readings: bool
     ) -> Simulation:
         try:
-            return await simulate(self.endpoints, readings, self.address, call, witnesses)
+            return await simulate(self.endpoints, readings, self.address, call, holders)
         except TooLarge as error:
             raise too_large(error, len(call.data)) from None
         except WouldRevert:
             if not own_readings:
                 raise
         # Of two nodes behind one URL, the one that answered may lack what was just mined.
-        readings = await self._reader.readings(nonces=False, witnesses=witnesses)
-        return await simulate(self.endpoints, readings, self.address, call, witnesses, pinned=True)
+        readings = await self._reader.readings(nonces=False, holders=holders)
+        return await simulate(self.endpoints, readings, self.address, call, holders, pinned=True)
 
     async def _queued_nonce(self, readings: Readings) -> int:
         return 0 if self.policy.owns_account else await self._reader.queued_nonce(readings)

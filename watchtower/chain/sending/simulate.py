@@ -1,4 +1,4 @@
-"""Trying a call before paying for it. One witness's success is enough, and a majority's veto."""
+"""Trying a call before paying for it. One holder's success is enough, and a majority's veto."""
 
 import contextlib
 from collections.abc import Collection, Sequence
@@ -42,7 +42,7 @@ class Simulation:
     """The outcome of a call that succeeds."""
 
     gas: Gas
-    witnesses: tuple[str, ...]
+    holders: tuple[str, ...]
     """The endpoints that were asked, and on which it was not seen to revert."""
 
 
@@ -51,18 +51,18 @@ async def simulate(
     readings: Readings,
     sender: ChecksumAddress,
     call: Call,
-    witnesses: Collection[str] = (),
+    holders: Collection[str] = (),
     *,
     doubted_gas: int | None = None,
     pinned: bool = False,
 ) -> Simulation:
-    """Run the call on the `witnesses`, which have the state that it needs. By default all do.
+    """Run the call on the `holders`, which have the state that it needs. By default all do.
 
     Any other endpoint may be behind, so neither its success nor its refusal says anything. A
     `pinned` call is run at the readings' blocks. With a `doubted_gas`, the call's guess is not
     tried, and an estimate above that limit is believed before one below it.
     """
-    asked = [each for each in readings.states if each.endpoint in witnesses or not witnesses]
+    asked = [each for each in readings.states if each.endpoint in holders or not holders]
     blocks = {each.endpoint: each.block for each in asked}
     if not (nodes := [node for node in endpoints.nodes if node.digest in blocks]):
         raise NodeBehind("no endpoint that shows the state for this call is up to date")

@@ -12,7 +12,7 @@ _MOST_STEPS: Final = 64
 
 
 @dataclass(frozen=True, slots=True)
-class Tally:
+class Votes:
     """The endpoints that have a say on one nonce, by what they say."""
 
     used: tuple[AccountState, ...]
@@ -81,7 +81,7 @@ class NonceVotes:
             and not any(_has_left_behind(other, each) for other in present)
         ]
 
-    def tally(self, nonce: int, ended: Stamp | None = None, heeded: Collection[str] = ()) -> Tally:
+    def on(self, nonce: int, ended: Stamp | None = None, heeded: Collection[str] = ()) -> Votes:
         """`ended` is when the nonce is known to have been used. The `heeded` always have a say."""
         voters = self.voters()
         used = tuple(state for state, next_nonce in voters if next_nonce > nonce)
@@ -96,7 +96,7 @@ class NonceVotes:
             if next_nonce <= nonce
             and (since is None or state.endpoint in heeded or self.has_say(state, since))
         )
-        return Tally(used, unused, tuple(each.block_number for each in claims))
+        return Votes(used, unused, tuple(each.block_number for each in claims))
 
 
 def _has_left_behind(leader: _Endpoint, other: _Endpoint) -> bool:

@@ -37,12 +37,12 @@ def pursue(state: State, ceremony: CeremonyState, funds: WalletState) -> None:
 
 def take_offer(state: State, ceremony: CeremonyState, offer: ProofOffered) -> None:
     duty = ceremony.duties.get(offer.live) or Duty(offer.live, state.now)
-    witnesses = ceremony.sending.pop(offer.live, ())
+    holders = ceremony.sending.pop(offer.live, ())
     if submission := offer.submission:
         duty.refusal, duty.retry_at = None, state.now + state.settings.poll_seconds
         if submission.key != offer.earlier_key:
             duty.awaited, duty.retry_at = submission.key, 0
-            _note_sent(state, ceremony, offer, submission, witnesses)
+            _note_sent(state, ceremony, offer, submission, holders)
     elif offer.refused:
         # A simulation is ahead of the views, so this is a failure only if they see the round later.
         duty.refusal = duty.refusal or (offer.failure, state.now)
@@ -57,7 +57,7 @@ def _earliest_frauds(state: State, ceremony: CeremonyState) -> dict[LiveRound, C
     lives = dict.fromkeys(
         view.rounds[number].live
         for view in ceremony.views.values()
-        if view.ill_formed and _can_witness(state, view)
+        if view.ill_formed and _can_be_acted_on(state, view)
         for number in from_on(view.ill_formed, view.at.settled, 1)
     )
     claims = (claim_of(state, ceremony, live) for live in lives)
@@ -71,37 +71,39 @@ def _carry_out(state: State, ceremony: CeremonyState, funds: WalletState, claim:
     if earlier and earlier.pending:
         _watch_pending(state, ceremony, funds, earlier, duty)
         return True
-    views = [each for each in claim.holders if _is_witness(state, each, claim, earlier)]
+    views = [each for each in claim.holders if _calls_for_proof(state, each, claim, earlier)]
     if not views:
         return False
     block_number = max(each.at.block.number for each in views)
-    if block_number > duty.block_number or not set(digests(views)) <= set(duty.witnesses):
+    if block_number > duty.block_number or not set(digests(views)) <= set(duty.holders):
         duty.retry_at = 0  # what failed at an earlier block, or on the word of fewer, may work now
-    duty.witnesses, duty.block_number = digests(views), block_number
+    duty.holders, duty.block_number = digests(views), block_number
     _judge_attempt(state, ceremony, duty, views, earlier)
     may_wait = state.now - duty.known_at < WAIT_FOR_EARLIER_SECONDS
     if live in ceremony.sending or state.now < duty.retry_at:
         return True
     if may_wait and all(_is_checking_below(each, live.number) for each in views):
         return True
-    if cause := thrift.why_no_credit(state, ceremony, claim, duty.witnesses):
+    if cause := thrift.why_no_credit(state, ceremony, claim, duty.holders):
         _put_off(state, duty)
         _report(state, ceremony, duty, cause)
     elif proof := ceremony.verdicts[live.commitment].proof:
-        ceremony.sending[live] = duty.witnesses
+        ceremony.sending[live] = duty.holders
         least_gas = 2 * earlier.gas if earlier and earlier.ran_out_of_gas else 0
         address, readings = ceremony.settings.address, wallet.readings(state)
-        state.do(SendProof(address, live, proof, least_gas, duty.witnesses, readings))
+        state.do(SendProof(address, live, proof, least_gas, duty.holders, readings))
         funds.has_news = True  # the sender must hear of its deadline
     return True
 
 
-def _can_witness(state: State, view: EndpointView) -> bool:
+def _can_be_acted_on(state: State, view: EndpointView) -> bool:
     """Nothing is signed on the word of an endpoint that has dropped back."""
     return view.has_spoken and state.endpoints[view.endpoint].tip is not None
 
 
-def _is_witness(state: State, view: EndpointView, claim: Claim, earlier: Submission | None) -> bool:
+def _calls_for_proof(
+    state: State, view: EndpointView, claim: Claim, earlier: Submission | None
+) -> bool:
     """A view from before our last proof was mined has no say on whether another is needed."""
     endpoint = state.endpoints[view.endpoint]
     if not (endpoint.tip and view.has_spoken and view.at.settled <= claim.live.number):
@@ -152,10 +154,10 @@ def _note_sent(
     ceremony: CeremonyState,
     offer: ProofOffered,
     sent: Submission,
-    witnesses: tuple[str, ...],
+    holders: tuple[str, ...],
 ) -> None:
     name, claim = ceremony.settings.name, claim_of(state, ceremony, offer.live)
-    thrift.charge(state, ceremony, claim, sent, witnesses)
+    thrift.charge(state, ceremony, claim, sent, holders)
     transaction = to_hex(sent.transaction)
     state.log("info", "proof_sent", ceremony=name, round=offer.live.number, transaction=transaction)
     if offer.earlier_key is None and claim.holders and (posted_at := claim.observed.timestamp):

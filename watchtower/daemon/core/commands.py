@@ -199,7 +199,7 @@ class SendProof(Command):
     live: LiveRound
     proof: FraudProof
     least_gas: int
-    witnesses: tuple[str, ...]
+    holders: tuple[str, ...]
     readings: Readings
 
 

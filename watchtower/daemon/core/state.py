@@ -163,7 +163,7 @@ class Duty:
 
     live: LiveRound
     known_at: float
-    witnesses: tuple[str, ...] = ()
+    holders: tuple[str, ...] = ()
     block_number: int = -1
     failures: int = 0
     retry_at: float = 0
@@ -179,7 +179,7 @@ class Debt:
 
     key: bytes
     live: LiveRound
-    witnesses: tuple[str, ...]
+    holders: tuple[str, ...]
     sent_at: float
     cost_wei: int
     ended_at: float | None = None
@@ -231,7 +231,7 @@ class CeremonyState:
     unpaged_endings: Counter[Ending] = field(default_factory=Counter)
     duties: dict[LiveRound, Duty] = field(default_factory=dict)
     sending: dict[LiveRound, tuple[str, ...]] = field(default_factory=dict)
-    """The proofs that the sender is busy with, and their witnesses."""
+    """The proofs that the sender is busy with, and their holders."""
     debts: list[Debt] = field(default_factory=list)
     strings: dict[bytes, int | None] = field(default_factory=dict)
     """The commitments of the kept strings, each with its round's number if that is known."""

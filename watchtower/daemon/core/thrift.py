@@ -28,10 +28,10 @@ def charge(
     ceremony: CeremonyState,
     claim: Claim,
     sent: Submission,
-    witnesses: tuple[str, ...],
+    holders: tuple[str, ...],
 ) -> None:
-    if _is_on_credit(state, claim, witnesses):
-        ceremony.debts.append(Debt(sent.key, claim.live, witnesses, state.now, sent.cost_wei))
+    if _is_on_credit(state, claim, holders):
+        ceremony.debts.append(Debt(sent.key, claim.live, holders, state.now, sent.cost_wei))
     else:
         ceremony.proof_gas = sent.gas
 
@@ -51,14 +51,14 @@ def settle_debts(state: State, ceremony: CeremonyState, funds: WalletState) -> N
 
 
 def why_no_credit(
-    state: State, ceremony: CeremonyState, claim: Claim, witnesses: tuple[str, ...]
+    state: State, ceremony: CeremonyState, claim: Claim, holders: tuple[str, ...]
 ) -> str | None:
     """None if the word of any of these endpoints is still good for a proof.
 
     A lost race looks like a lie that was taken back, so for those the limit is a part of the
     ceremony's share of the daily cap. All of a minority's parts are under half of that share.
     """
-    if not _is_on_credit(state, claim, witnesses):
+    if not _is_on_credit(state, claim, holders):
         return None
     limit_wei = state.settings.daily_cap_wei // (2 * len(state.ceremonies) * len(state.endpoints))
     since, cause = state.now - _WASTE_HOURS * 3600, ""
@@ -68,15 +68,15 @@ def why_no_credit(
         is_fresh = debt.ended_at is not None and state.now - debt.ended_at < _JUDGING_SECONDS
         return debt.wasted or (is_fresh and debt.live == claim.live)
 
-    for endpoint in witnesses:
-        own = [each for each in ceremony.debts if endpoint in each.witnesses]
+    for endpoint in holders:
+        own = [each for each in ceremony.debts if endpoint in each.holders]
         if sum(each.sent_at > since and is_wasted(each) for each in own) >= MOST_WASTED:
             cause = f"{MOST_WASTED} proofs were wasted on its word in the last {_WASTE_HOURS} hours"
         elif sum(each.cost_wei for each in own) >= limit_wei:
             cause = f"proofs on its word have used its {format_ether(limit_wei)} of the daily cap"
         else:
             return None
-    labels = " and ".join(state.endpoints[each].settings.label for each in witnesses)
+    labels = " and ".join(state.endpoints[each].settings.label for each in holders)
     return f"only {labels} shows the round, and {cause}"
 
 
@@ -138,14 +138,14 @@ def _is_needless(state: State, ceremony: CeremonyState, pending: Submission) -> 
     )
 
 
-def _is_on_credit(state: State, claim: Claim, witnesses: tuple[str, ...]) -> bool:
-    return not (claim.is_backed or state.quorum.votes(witnesses) == len(state.quorum.counted))
+def _is_on_credit(state: State, claim: Claim, holders: tuple[str, ...]) -> bool:
+    return not (claim.is_backed or state.quorum.votes(holders) == len(state.quorum.counted))
 
 
 def _was_wasted(ceremony: CeremonyState, sent: Submission, debt: Debt) -> bool:
-    """Whether it failed, its witness shows the round still, and another there does not."""
+    """Whether it failed, its holder shows the round still, and another there does not."""
     if sent.receipt is None or sent.ended_block is None:
         return False
     there = [v for v in ceremony.views.values() if has_reached(v.at.block, sent.ended_block)]
-    insists = any(view.endpoint in debt.witnesses and view.holds(debt.live) for view in there)
+    insists = any(view.endpoint in debt.holders and view.holds(debt.live) for view in there)
     return insists and any(lacks(view, debt.live.number, debt.live) for view in there)

@@ -30,7 +30,7 @@ class WalletDriver:
             events.ProofOffered, command.address, command.live, earlier.key if earlier else None
         )
         try:
-            submission = await sender.send(call, command.readings, command.witnesses)
+            submission = await sender.send(call, command.readings, command.holders)
         except ChainError as error:
             refused = isinstance(error, WouldRevert)
             unaffordable = isinstance(error, InsufficientFunds | SpendingCapReached)

@@ -80,7 +80,7 @@ CREATE TABLE frauds (
 );
 
 -- One row for each use of a nonce, written before anything is broadcast. Settled rows stay for a
--- day, as the ledger of the daily spending cap.
+-- day, as the record for the daily spending cap.
 CREATE TABLE transactions (
     account     TEXT      NOT NULL,
     nonce       INTEGER   NOT NULL,
