@@ -36,7 +36,7 @@ def test_a_seed_has_one_digest_in_every_process():
     after_another = outcomes(5, 1, hash_seed="1")
     replayed = simulate("--seed", 1, "--verbose", hash_seed="2").stdout.splitlines()
     assert replayed[-1] == after_another[1]["digest"] != after_another[5]["digest"]
-    assert any("the daemon sends a proof" in line for line in replayed)
+    assert any("eth_call" in line for line in replayed)
 
 
 def test_the_operator_keeps_its_bonds_and_its_runs_replay():
