@@ -1,0 +1,76 @@
+"""Alerts whose thresholds are too long for a test of the running daemon to wait for."""
+
+import itertools
+
+import pytest
+
+from tests.daemon.core.world import BLOCK_SECONDS, MAINNET, Endpoint, World, moving
+from watchtower.daemon.core import commands
+
+HOUR = 3600
+
+
+@pytest.mark.parametrize("hindrance", ["an endpoint is stuck", "no block is finalized"])
+def test_frauds_that_cannot_be_closed_do_not_silence_a_later_one(hindrance):
+    sound = Endpoint("w", moving())
+    if hindrance == "an endpoint is stuck":
+        world = World(sound, Endpoint("w"), chain_id=MAINNET)
+    else:
+        sound.failing = {commands.ReadConfirmedBlock}
+        world = World(sound, chain_id=MAINNET, finality="finalized")
+    sound.letters = "w" * 100 + "i" * 7
+    world.run(120)
+    sound.letters = "w" * 100
+    assert (world.run(HOUR + 60).kinds["fraud_detected"], world.kinds["fraud_summary"]) == (5, 1)
+    sound.letters = "w" * 409 + "j"
+    assert world.run(120).kinds["fraud_detected"] == 6
+
+
+def test_finality_that_advances_by_epochs_pages_nobody():
+    world = World(Endpoint("w", moving()), chain_id=MAINNET, finality="finalized").run(HOUR)
+    assert world.alerts == []
+    assert world.snapshot.finalized_age_seconds <= 32 * BLOCK_SECONDS
+
+
+@pytest.mark.parametrize("numbers", [[64], [32, 64]], ids=["one node", "two behind one URL"])
+def test_finality_that_stands_still_is_alerted_after_half_an_hour(numbers):
+    endpoint, answers = Endpoint("w", moving()), itertools.cycle(numbers)
+    endpoint.finalized = lambda _: next(answers)
+    world = World(endpoint, chain_id=MAINNET, finality="finalized")
+    assert world.run(HOUR / 2 - 30).alerts == []
+    assert list(world.run(60).kinds) == ["finality_stalled"]
+
+
+def test_a_stall_that_began_hours_before_the_start_is_alerted_at_once():
+    endpoint = Endpoint("w", moving(1000))
+    endpoint.finalized = lambda _: 100
+    settings = {"finality": "finalized", "clock_error_seconds": 1000 * BLOCK_SECONDS}
+    assert list(World(endpoint, chain_id=MAINNET, **settings).run(30).kinds) == ["finality_stalled"]
+
+
+def test_a_node_that_dropped_back_is_not_said_to_be_silent():
+    endpoint = Endpoint("w", moving())
+    world = World(endpoint, chain_id=MAINNET).run(30)
+    endpoint.head = lambda _: 0
+    assert world.run(60).snapshot.unready_because == ["rpc1 dropped back from block 102 to 0"]
+
+
+def test_a_confirmed_block_that_cannot_be_read_is_alerted():
+    endpoint = Endpoint("w", moving(300))
+    endpoint.failing = {commands.ReadConfirmedBlock}
+    settings = {"finality": 200, "clock_error_seconds": 300 * BLOCK_SECONDS}
+    [alert] = World(endpoint, chain_id=MAINNET, **settings).run(HOUR / 2 + 30).alerts
+    assert alert.kind == "finality_stalled"
+    assert "block not found" in alert.message
+
+
+def test_frauds_that_had_no_page_are_not_lost_in_silence():
+    world = World(Endpoint("i" * 9 + "w", moving()), chain_id=MAINNET).run(240)
+    assert len(world.snapshot.ceremonies[0].frauds) == 9
+    assert (world.kinds["fraud_detected"], world.kinds["fraud_past_proof"]) == (5, 6)
+
+
+def test_one_endpoint_of_three_cannot_take_a_deadline_away():
+    endpoints = [Endpoint("w" * 49 + "i", moving(lead)) for lead in (60, 0, 0)]
+    [ceremony] = World(*endpoints, chain_id=MAINNET).run(60).snapshot.ceremonies
+    assert ceremony.deadline_seconds == pytest.approx(50 * BLOCK_SECONDS - 60, abs=BLOCK_SECONDS)
