@@ -6,7 +6,9 @@ from collections import deque
 from typing import Final
 
 _CUT: Final = 0.7
-_GROWTH: Final = 1.02
+_GROWTH: Final = 0.02
+_LEAST_GROWTH_PER_SECOND: Final = 0.1
+"""Answers are rare at a low rate, so a share of that rate would take minutes to undo the cuts."""
 _FIRST_PER_SECOND: Final = 10
 """A refusal while we are idle says little about the limit, so the first guess is no lower."""
 _LEAST_PER_SECOND: Final = 0.2
@@ -37,7 +39,7 @@ class Pace:
     def answered(self) -> None:
         self._answered_at.append(time.monotonic())
         if self.per_second:
-            faster = self.per_second * _GROWTH
+            faster = self.per_second + max(_GROWTH * self.per_second, _LEAST_GROWTH_PER_SECOND)
             self.per_second = faster if faster < _UNLIMITED_PER_SECOND else None
 
     def refused(self, wait_seconds: float) -> None:
