@@ -80,7 +80,10 @@ class Devnet:
             with contextlib.suppress(RpcError):  # geth refuses while it is indexing
                 return self.rpc("eth_getTransactionReceipt", transaction)
 
-        return eventually(fetch)
+        found = eventually(fetch)
+        # The next call, or estimate of gas, must run on top of this block.
+        eventually(lambda: self.height() >= int(found["blockNumber"], 16))
+        return found
 
     def send(self, to, data, sender=None, gas=None, value=0, blobs=(), **fields):
         receipt = self.receipt(self.submit(to, data, sender, gas, blobs, value=value, **fields))
