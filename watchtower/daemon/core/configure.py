@@ -101,6 +101,11 @@ def _load(state: State, settings: CeremonySettings, saved: Stored) -> CeremonySt
             fraud = OpenFraud(each, state.now, was_paged)
             ceremony.open_frauds[each.round, each.commitment] = fraud
             ceremony.fraud_pages += was_paged
+    if ceremony.open_frauds:
+        # A stack that has settled is disproved from the top, one round at a time.
+        above = max(ceremony.open_frauds)[0] + 1
+        recent = ceremony.ended_frauds[::-1][: quiet.MOST_PAGES]
+        ceremony.fraud_pages += sum(e.round == n for n, e in enumerate(recent, start=above))
     return ceremony
 
 

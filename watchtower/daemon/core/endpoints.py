@@ -23,6 +23,8 @@ from watchtower.daemon.core.events import (
 )
 from watchtower.daemon.core.state import EndpointState, State, backoff_seconds
 
+LAG_BLOCKS: Final = 3
+"""An endpoint may be this far behind, and be sound."""
 _BLOCKS_KEPT: Final = 128
 _POLLS_FOR_A_MISSING_BLOCK: Final = 3
 _POLLS_BETWEEN_SIDE_READS: Final = 30
@@ -60,7 +62,9 @@ def follow(state: State, endpoint: EndpointState, seen: HeadSeen, ancestor: int)
     endpoint.asked_at, endpoint.answered_at = seen.asked_at, state.now
     endpoint.failure, endpoint.failures, endpoint.owed_since = None, 0, state.now + pause_seconds
     middle_number = middle_height(state)
-    if head.number >= min(endpoint.goal, middle_number):
+    if was_failing and head.number + LAG_BLOCKS < middle_number:
+        endpoint.goal = middle_number  # the time that it was away counts as time behind
+    elif head.number >= min(endpoint.goal, middle_number):
         endpoint.caught_up_at, endpoint.goal = state.now, middle_number
     state.do(Poll(endpoint.digest, pause_seconds))
     _confirm(state, endpoint, head, is_new)

@@ -103,7 +103,7 @@ def read_if_due(state: State, ceremony: CeremonyState, view: EndpointView) -> No
     needed += _still_to_read(state, view, block)
     new = range(view.high + 1 if view.rounds else 1, last_wanted(state, ceremony, view) + 1)
     account = _account_to_read(state, ceremony)
-    is_unread = view.high < min(view.at.round_count, new.stop - 1) or _has_lost_its_place(view)
+    is_unread = view.high < min(view.at.round_count, new.stop - 1) or view.has_lost_its_place
     # On a chain that stands still, this shows whether the endpoint still serves state.
     is_old = state.now - view.read_at > state.settings.patience_seconds
     is_due = was_polled and (is_old or (account is not None and view.nonce is None))
@@ -184,15 +184,11 @@ def _still_to_read(state: State, view: EndpointView, block: Block) -> list[int]:
     return numbers
 
 
-def _has_lost_its_place(view: EndpointView) -> bool:
-    return not view.rounds and view.at.round_count > 0
-
-
 def _may_skip_rounds(view: EndpointView, block: Block) -> bool:
     """Whether rounds that it has never read may have settled already."""
     terms = view.ceremony.terms
     return terms is not None and (
-        _has_lost_its_place(view)
+        view.has_lost_its_place
         or block.timestamp - view.at.timestamp >= terms.challenge_period_seconds
     )
 

@@ -13,7 +13,6 @@ from watchtower.daemon.core.views import Task
 
 _READY_POLLS: Final = 3
 _READY_SLACK_SECONDS: Final = 5
-_LAG_BLOCKS: Final = 3
 
 
 def unready_because(state: State) -> list[str]:
@@ -47,7 +46,8 @@ def fresh_seconds(state: State) -> float:
 
 
 def lags(state: State, endpoint: EndpointState) -> bool:
-    limit = state.settings.unreachable_after_seconds + _LAG_BLOCKS * frugal.block_seconds(state)
+    slack_seconds = endpoints.LAG_BLOCKS * frugal.block_seconds(state)
+    limit = state.settings.unreachable_after_seconds + slack_seconds
     return endpoint.answered_at - endpoint.caught_up_at > limit
 
 

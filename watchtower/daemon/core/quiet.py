@@ -66,8 +66,8 @@ def page_tokens() -> TokenBucket:
 
 def may_page(state: State, ceremony: CeremonyState, claim: Claim) -> bool:
     """Whether a new fraud gets a page of its own. If so, that page is counted."""
-    since = state.now - _INCIDENT_GAP_SECONDS
-    if ceremony.fraud_pages and all(e.seen_at < since for e in ceremony.open_frauds.values()):
+    newest = max((each.seen_at for each in ceremony.open_frauds.values()), default=state.now)
+    if state.now - newest > _INCIDENT_GAP_SECONDS:
         ceremony.fraud_pages = 0
     is_allowed = claim.is_backed or ceremony.page_tokens.has_token(state.now)
     if ceremony.fraud_pages >= MOST_PAGES or not is_allowed:
@@ -92,7 +92,7 @@ def note_ending(state: State, ceremony: CeremonyState, fraud: OpenFraud, outcome
 
 
 def summarise_frauds(state: State, ceremony: CeremonyState) -> None:
-    """The incident lasts until no fraud is open."""
+    """The incident lasts until no fraud is open, and no round that a proof uncovered is new."""
     name, address, frauds = ceremony.settings.name, ceremony.settings.address, ceremony.open_frauds
     if unpaged := sum(not each.was_paged for each in frauds.values()):
         message = (
@@ -100,7 +100,9 @@ def summarise_frauds(state: State, ceremony: CeremonyState) -> None:
             f"{unpaged:,} had no alert of their own. The status counts them all."
         )
         begin(state, Kind.FRAUD_SUMMARY, message, address, About(name))
-    elif not frauds:
+    elif not frauds and state.reassures(
+        e.endpoint for e in ceremony.views.values() if e.is_checked
+    ):
         ceremony.fraud_pages = 0
         if ceremony.page_tokens.has_token(state.now):
             endings, ceremony.unpaged_endings = ceremony.unpaged_endings, Counter()

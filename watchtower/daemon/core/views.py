@@ -132,7 +132,18 @@ class EndpointView:
 
     @property
     def is_whole(self) -> bool:
-        return self.has_spoken and self.high >= self.at.round_count
+        return self.has_spoken and self.high >= self.at.round_count and not self.has_lost_its_place
+
+    @property
+    def has_lost_its_place(self) -> bool:
+        """Whether all that it held was voided, so that older rounds matter again."""
+        return not self.rounds and self.at.round_count > 0
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether every round that matters has been read, and has a verdict or a failure."""
+        numbers = (number for same in self.unchecked.values() for number in same)
+        return self.is_whole and all(self.backlog.tasks[number].failure for number in numbers)
 
     def holds(self, live: LiveRound) -> bool:
         return live.number in self.rounds and self.rounds[live.number].live == live
