@@ -11,7 +11,8 @@ from tests.harness import ROOT
 
 pytestmark = pytest.mark.native
 
-SEEDS = range(8)
+SEEDS = (*range(8), 225, 247, 427, 886)
+"""The first few, and some with rare worlds: a settled stack, a rate limit, a node that returns."""
 
 
 def simulate(*arguments, hash_seed="random"):

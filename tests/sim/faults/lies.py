@@ -25,6 +25,8 @@ class Lie(NodeFault):
     most_in_a_run = 1
     durations_seconds = (90, 400, math.inf, math.inf, math.inf)
     invents_frauds = False
+    takes_lies_back = False
+    """Whether its frauds vanish again, as they would if another challenger had won a race."""
 
     def __init__(self, random, world):
         super().__init__(random, world)
@@ -47,6 +49,7 @@ class ForgesRounds(Lie):
         self.invented = random.choice([(), (True,), (True,), (False,), (False,), (False, True)])
         self.invents_frauds = False in self.invented
         self.every_blocks = random.choice([1, 4, 1000])
+        self.takes_lies_back = self.invents_frauds and self.every_blocks < 1000
         self._forgeries = []
 
     def __str__(self):

@@ -9,6 +9,7 @@ from tests.sim.referees.facts import holds_fraud
 _RACE_BLOCKS = 5
 """A daemon may act on what was true this long ago."""
 _WASTE_FOR_EACH_MISLEADER = 3
+_WASTE_SECONDS = 6 * 3600
 _HURRY_SECONDS = 1800
 _NOTICE_SECONDS = 30
 
@@ -32,7 +33,7 @@ class Thrift(Referee):
     def __init__(self, sim):
         super().__init__(sim)
         self._nonces = {}
-        self._wasted = set()
+        self._wasted = {}
         self._highest_served = {}
         self._is_dropped_back = False
 
@@ -68,7 +69,7 @@ class Thrift(Referee):
             if transaction.hash in self.sim.signed:
                 self._check_cap()
                 if not (receipt.succeeded and transaction.data):
-                    self._check_waste(transaction.nonce)
+                    self._check_waste(transaction.nonce, receipt.cost_wei)
 
     def _has_dropped_back(self, node):
         """Whether this life of the daemon has had a head from it that is well below another."""
@@ -98,7 +99,7 @@ class Thrift(Referee):
         )
         return not is_repeat and any(holds_fraud(block, target) for block in recent)
 
-    def _check_waste(self, number):
+    def _check_waste(self, number, cost_wei):
         """A revert or a cancellation is fair if a race was lost. Misleaders may cause a few."""
         nonce, earlier = self._nonces[number], self._nonces.get(number - 1)
         if nonce.target is None or self.facts.liars_could_overrule:
@@ -111,12 +112,23 @@ class Thrift(Referee):
         )
         if nonce.was_fair and not is_double and self._was_ever_needless(number, nonce.target):
             return
-        self._wasted.add(number)
+        self._wasted[number] = cost_wei
+        lies = [f for node in self.sim.nodes for f in node.recent_faults() if f.lies_about]
+        if any(each.takes_lies_back for each in lies):
+            # The daemon cannot tell these from lost races, so their bound is in money.
+            if sum(self._wasted.values()) > self.sim.world.settings.daily_cap_eth * ETHER / 2:
+                self.fail("liars take half the daily cap", f"nonces {sorted(self._wasted)}")
+            return
         misleaders = sum(
             any(fault.lies_about or fault.falls_behind for fault in node.recent_faults())
             for node in self.sim.nodes
         )
-        chances = misleaders * self.host.starts * len(self.sim.world.ceremonies)
+        # An endpoint's allowance is renewed by a restart, and by six hours.
+        lives = self.host.starts + sum(
+            getattr(each, "skipped_seconds", 0) > _WASTE_SECONDS
+            for each in self.facts.faults(self.sim.begun)
+        )
+        chances = misleaders * lives * len(self.sim.world.ceremonies)
         if len(self._wasted) > _WASTE_FOR_EACH_MISLEADER * chances + self._excuses():
             self.fail("transactions are wasted", f"nonces {sorted(self._wasted)}, and no race")
 
