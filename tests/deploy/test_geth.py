@@ -18,7 +18,8 @@ from tests.harness.sending import current, follow, senders, until
 from watchtower.chain.sending.blobs import make_blobs
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import GWEI
-from watchtower.chain.sending.nonces import AccountBusy, Intent
+from watchtower.chain.sending.messages import Intent
+from watchtower.chain.sending.nonces import AccountBusy
 from watchtower.chain.sending.signers import KeySource, open_signer
 from watchtower.formats.export import export_pieces
 from watchtower.operator.state import open_folder

@@ -12,7 +12,7 @@ import pytest
 
 from tests.harness import BACKEND
 from tests.harness.process import cause_of, run
-from watchtower.chain.sending.nonces import Submission
+from watchtower.chain.sending.submissions import Submission
 from watchtower.daemon.store.records import Fraud, ObservedRound
 from watchtower.daemon.store.sqlite import Database
 from watchtower.daemon.store.write_behind import Saved

@@ -14,10 +14,10 @@ from watchtower.chain.rpc.errors import CouldNotRebuild
 from watchtower.chain.sending import bonds, posting
 from watchtower.chain.sending.fees import format_ether
 from watchtower.chain.sending.landing import gas_used, land_proof
-from watchtower.chain.sending.nonces import Submission
 from watchtower.chain.sending.proofs import proof_call
 from watchtower.chain.sending.sender import Sender
 from watchtower.chain.sending.simulate import estimate_gas
+from watchtower.chain.sending.submissions import Submission
 from watchtower.cli.connect import open_ceremony, open_contract, open_wallet
 from watchtower.cli.flags import Sources, Target, Wallet
 from watchtower.cli.judging import current_head, live_round

@@ -16,10 +16,10 @@ from watchtower.chain.rpc.endpoint import Endpoint
 from watchtower.chain.rpc.node import Node
 from watchtower.chain.sending.budget import Policy
 from watchtower.chain.sending.fees import ETHER, GWEI
-from watchtower.chain.sending.nonces import Submission
 from watchtower.chain.sending.proofs import proof_gas
 from watchtower.chain.sending.sender import Sender
 from watchtower.chain.sending.signers import Signer, open_signer
+from watchtower.chain.sending.submissions import Submission
 from watchtower.daemon.alerts.heartbeat import Heartbeat
 from watchtower.daemon.alerts.outbox import Outbox
 from watchtower.daemon.alerts.receivers import make_receivers

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import replace
 from typing import Any, Final
 
-from watchtower.chain.sending.nonces import Now
+from watchtower.chain.sending.messages import Now
 from watchtower.daemon.core import commands, health, snapshot
 from watchtower.daemon.core.events import Event
 from watchtower.daemon.core.snapshot import CeremonySnapshot, RoundSnapshot, Snapshot

@@ -19,7 +19,7 @@ from watchtower.chain.quorum import is_confirmed
 from watchtower.chain.records import Block, to_hex
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.sending.landing import gas_used, land_proof
-from watchtower.chain.sending.nonces import Intent
+from watchtower.chain.sending.messages import Intent
 from watchtower.chain.sending.posting import Wasted, land_update
 from watchtower.chain.sending.sender import Sender
 from watchtower.errors import InputError, WatchtowerError

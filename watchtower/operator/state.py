@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Final, Literal
 
 from watchtower.chain.ceremony.rounds import LiveRound
-from watchtower.chain.sending.nonces import Submission
+from watchtower.chain.sending.submissions import Submission
 from watchtower.errors import InputError
 from watchtower.formats.document import Document, Natural
 from watchtower.operator.messages import Basis, BatchReport, ListedKey, Powers, Turn

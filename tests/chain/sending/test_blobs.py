@@ -11,7 +11,9 @@ from watchtower.chain.sending.blobs import make_blobs
 from watchtower.chain.sending.budget import BlobsTooDear
 from watchtower.chain.sending.calls import Blob, Call
 from watchtower.chain.sending.fees import GWEI
-from watchtower.chain.sending.nonces import AccountBusy, Intent, Submission
+from watchtower.chain.sending.messages import Intent
+from watchtower.chain.sending.nonces import AccountBusy
+from watchtower.chain.sending.submissions import Submission
 from watchtower.daemon.store.write_behind import open_store
 from watchtower.operator.state import open_folder
 from watchtower.protocol.kzg import BLOB_BYTES

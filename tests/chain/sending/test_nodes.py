@@ -17,7 +17,7 @@ from watchtower.chain.sending import posting
 from watchtower.chain.sending.budget import Funds, SpendingCapReached
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import ETHER, GWEI
-from watchtower.chain.sending.nonces import Intent
+from watchtower.chain.sending.messages import Intent
 from watchtower.chain.sending.signers import KeySource, LocalSigner, SignerError, open_signer
 from watchtower.chain.sending.simulate import Unsendable, WouldRevert
 from watchtower.protocol.string import Shape

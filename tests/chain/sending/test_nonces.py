@@ -10,7 +10,8 @@ from watchtower.chain.rpc.errors import FeeTooLow, GasTooLow, NodeBehind, NodeRe
 from watchtower.chain.sending.budget import Policy
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import ETHER, GWEI, Gas
-from watchtower.chain.sending.nonces import DAY_SECONDS, Intent, Nonces, Now
+from watchtower.chain.sending.messages import Intent, Now
+from watchtower.chain.sending.nonces import DAY_SECONDS, Nonces
 from watchtower.chain.sending.readings import AccountState, FeeEstimate, Prices, Readings
 
 ACCOUNT, CONTRACT = "0x" + "aa" * 20, "0x" + "cc" * 20

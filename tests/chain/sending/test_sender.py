@@ -17,7 +17,7 @@ from watchtower.chain.rpc.errors import InsufficientFunds
 from watchtower.chain.sending.budget import SpendingCapReached
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import ETHER, GWEI
-from watchtower.chain.sending.nonces import Intent
+from watchtower.chain.sending.messages import Intent
 from watchtower.chain.sending.signers import KeySource, open_signer
 from watchtower.chain.sending.simulate import WouldRevert
 

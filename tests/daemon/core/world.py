@@ -11,7 +11,8 @@ from collections import Counter
 from watchtower.chain.ceremony.rounds import LiveRound, Publication
 from watchtower.chain.ceremony.terms import Terms
 from watchtower.chain.records import Block, TransactionLocation
-from watchtower.chain.sending.nonces import Account, Now
+from watchtower.chain.sending.messages import Now
+from watchtower.chain.sending.submissions import Account
 from watchtower.daemon.core import commands, events
 from watchtower.daemon.core.configure import initial_state
 from watchtower.daemon.core.settings import CeremonySettings, EndpointSettings, Settings

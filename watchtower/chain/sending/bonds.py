@@ -13,9 +13,9 @@ from watchtower.chain.ceremony.terms import Terms
 from watchtower.chain.records import Block
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import format_ether
-from watchtower.chain.sending.nonces import Submission
 from watchtower.chain.sending.posting import land
 from watchtower.chain.sending.sender import Sender
+from watchtower.chain.sending.submissions import Submission
 from watchtower.support.waiting import map_concurrently
 
 _REREAD_IDS: Final = 16

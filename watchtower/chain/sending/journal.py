@@ -5,7 +5,8 @@ from typing import Final, Protocol
 
 import structlog
 
-from watchtower.chain.sending.nonces import Change, Submission
+from watchtower.chain.sending.messages import Change
+from watchtower.chain.sending.submissions import Submission
 from watchtower.errors import WatchtowerError
 
 log = structlog.get_logger(__name__)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from watchtower.chain.ceremony.contract import Contract
 from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.quorum import has_reached
-from watchtower.chain.sending.nonces import Submission
 from watchtower.chain.sending.posting import land
 from watchtower.chain.sending.proofs import proof_call
 from watchtower.chain.sending.sender import Sender
+from watchtower.chain.sending.submissions import Submission
 from watchtower.protocol.fraud import FraudProof
 
 

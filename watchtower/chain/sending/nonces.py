@@ -18,7 +18,6 @@ Nothing leads back from settled. The driver in `sender` tells `Nonces` what happ
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Final
 
 from eth_typing import ChecksumAddress
@@ -33,12 +32,22 @@ from watchtower.chain.rpc.errors import (
     TooLarge,
 )
 from watchtower.chain.sending import fees as pricing
-from watchtower.chain.sending.attempts import Attempt, AtTheLimit, Replacement
+from watchtower.chain.sending.attempts import AtTheLimit, Replacement
 from watchtower.chain.sending.budget import Budget, Policy, l1_fee_wei
 from watchtower.chain.sending.calls import Call
-from watchtower.chain.sending.fees import Fees, Gas
+from watchtower.chain.sending.fees import Gas
+from watchtower.chain.sending.messages import (
+    Bid,
+    Change,
+    Intent,
+    Now,
+    Offer,
+    ReceiptQuery,
+    Repricing,
+)
 from watchtower.chain.sending.readings import FeeEstimate, Median, Readings
 from watchtower.chain.sending.replies import Outbid, Replies
+from watchtower.chain.sending.submissions import Account, Submission
 from watchtower.chain.sending.votes import NonceVotes, Votes
 
 DAY_SECONDS: Final = 24 * 60 * 60
@@ -59,193 +68,6 @@ _UNOPPOSED_SECONDS: Final = DAY_SECONDS // 2
 
 class AccountBusy(ChainError):
     """A pool does not hold an account's blob transactions and its plain ones together."""
-
-
-@dataclass(frozen=True, slots=True)
-class Submission:
-    """One nonce: every transaction that was signed with it, and how it ended.
-
-    One that settles with no receipt lost its nonce to a transaction that was signed elsewhere, or
-    no endpoint would give the receipt. Its times are on the clock of `Nonces`. Its fields are part
-    of the stored format of the daemon's state, and of the operator's.
-    """
-
-    account: ChecksumAddress
-    nonce: int
-    call: Call
-    gas: int
-    created_at: float
-    attempts: tuple[Attempt, ...] = ()
-    raw: bytes = field(default=b"", repr=False)
-    """The last attempt, signed, without its blobs."""
-    signed_at: float = 0
-    ended_block: int | None = None
-    """The block that used the nonce or, until there is a receipt, the first that showed it."""
-    ended_at: float = 0
-    receipt: Receipt | None = None
-    settled: bool = False
-    trouble: str | None = None
-    """Why it cannot be replaced, once that is so."""
-
-    @property
-    def key(self) -> bytes:
-        return self.attempts[0].hash
-
-    @property
-    def pending(self) -> bool:
-        return self.ended_block is None
-
-    @property
-    def ended(self) -> Stamp:
-        """When its nonce was used. It means nothing while it is pending."""
-        return Stamp(self.ended_block or 0, self.ended_at)
-
-    @property
-    def mined(self) -> Attempt | None:
-        """The attempt that its receipt is for."""
-        transaction = self.receipt.place.transaction if self.receipt else None
-        return next((each for each in self.attempts if each.hash == transaction), None)
-
-    @property
-    def transaction(self) -> bytes:
-        """The hash of the attempt that was mined or, while that is not known, of the last."""
-        return (self.mined or self.attempts[-1]).hash
-
-    @property
-    def cancelled(self) -> bool:
-        return self.mined is not None and self.mined.cancels
-
-    @property
-    def succeeded(self) -> bool:
-        return self.receipt is not None and self.receipt.succeeded and not self.cancelled
-
-    @property
-    def ran_out_of_gas(self) -> bool:
-        """A call that fails for want of gas may still hand back a 64th at each level."""
-        receipt, gas = self.receipt, (self.mined or self).gas
-        return bool(receipt and not receipt.succeeded and receipt.gas_used > gas * 15 // 16)
-
-    @property
-    def most_wei(self) -> int:
-        return max((each.most_wei for each in self.attempts), default=0)
-
-    @property
-    def cost_wei(self) -> int:
-        """Its fees or, until they are known, the most that they can be."""
-        return self.receipt.cost_wei if self.receipt else self.most_wei
-
-
-@dataclass(frozen=True)
-class Account:
-    """A snapshot of the account's unsettled submissions and of the last day's, oldest first."""
-
-    submissions: tuple[Submission, ...] = ()
-    daily_cap_wei: int | None = None
-    sharers: tuple[ChecksumAddress, ...] = ()
-    """Half of the daily cap is set aside in equal shares, one for each of these contracts."""
-    refusals: tuple[tuple[bytes, str], ...] = ()
-
-    @cached_property
-    def unsettled(self) -> tuple[Submission, ...]:
-        return tuple(each for each in self.submissions if not each.settled)
-
-    def latest(self, purpose: str) -> Submission | None:
-        """The pending submission with this purpose, or else the last."""
-        found = (each for each in reversed(self.submissions) if each.call.purpose == purpose)
-        return max(found, key=lambda each: each.pending, default=None)
-
-    def spent_wei(self, contract: ChecksumAddress | None = None) -> int:
-        """The fees of the last 24 hours, pending ones at their most: all, or one contract's."""
-        return sum(each.cost_wei for each in self.submissions if contract in (None, each.call.to))
-
-    def left_wei(self, contract: ChecksumAddress | None) -> int | None:
-        """What calls to this contract may still spend today, if there is a cap."""
-        if self.daily_cap_wei is None:
-            return None
-        share_wei = self.daily_cap_wei // (2 * len(self.sharers) or 1)
-        others = (each for each in self.sharers if each != contract)
-        kept_wei = sum(max(share_wei - self.spent_wei(each), 0) for each in others)
-        return self.daily_cap_wei - self.spent_wei() - kept_wei
-
-    def refusal(self, submission: Submission) -> str | None:
-        """Why its last broadcast failed or, once it has ended, the last read of its receipt."""
-        return dict(self.refusals).get(submission.key)
-
-
-@dataclass(frozen=True, slots=True)
-class Intent:
-    """What the caller now wants of a purpose. None leaves a matter as it is."""
-
-    cancel: bool | None = None
-    seconds_left: float | None = None
-    """Until its deadline, which then lapses by itself. Zero ends it at once."""
-
-
-@dataclass(frozen=True, slots=True)
-class Now:
-    """The host's two clocks, in seconds. Every wait is timed on the monotonic one."""
-
-    monotonic: float
-    unix: float
-
-
-@dataclass(frozen=True, slots=True)
-class Bid:
-    """A transaction to sign. Its cost is held against the daily cap while the signer works."""
-
-    nonce: int
-    call: Call
-    gas: int
-    fees: Fees
-    cancels: bool
-    l1_fee_wei: int
-    replaces: bytes | None = None
-    """The key of its submission, unless it is the first of a new one."""
-
-    def attempt(self, transaction: bytes, block_number: int) -> Attempt:
-        extras = (len(self.call.blobs), self.l1_fee_wei, block_number)
-        return Attempt(transaction, self.fees, self.gas, self.cancels, *extras)
-
-
-@dataclass(frozen=True, slots=True)
-class Repricing:
-    """A request for the price and the gas of what may replace a pending transaction."""
-
-    key: bytes
-    call: Call
-    doubted_gas: int | None
-    """A gas limit that an endpoint may have refused. It calls for a full estimate."""
-
-
-@dataclass(frozen=True, slots=True)
-class Offer:
-    """A signed transaction to broadcast."""
-
-    key: bytes
-    hash: bytes
-    raw: bytes = field(repr=False)
-    call: Call
-    endpoints: tuple[str, ...] | None
-    """Who is to get it. None stands for the private relay."""
-
-
-@dataclass(frozen=True, slots=True)
-class ReceiptQuery:
-    """A request for the receipt of whichever of a submission's transactions was mined."""
-
-    key: bytes
-    hashes: tuple[bytes, ...]
-    voters: Quorum
-    """The endpoints that show its nonce used."""
-
-
-@dataclass(frozen=True, slots=True)
-class Change:
-    """One transition, for the journal and the log."""
-
-    submission: Submission
-    event: str
-    forgotten: bool = False
 
 
 @dataclass(slots=True)

@@ -20,8 +20,9 @@ from watchtower.chain.rpc.errors import ChainError, InsufficientFunds
 from watchtower.chain.sending.blobs import make_blobs
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import format_ether
-from watchtower.chain.sending.nonces import Intent, Submission
+from watchtower.chain.sending.messages import Intent
 from watchtower.chain.sending.sender import Sender
+from watchtower.chain.sending.submissions import Submission
 from watchtower.chain.sending.wire import created_address
 from watchtower.curve.interface import Backend
 from watchtower.protocol.string import Shape

@@ -25,7 +25,7 @@ from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import ChainError, NodeBehind, NodeRefused, Rejected, Reverted
 from watchtower.chain.rpc.node import Node
 from watchtower.chain.sending.budget import Funds
-from watchtower.chain.sending.nonces import ReceiptQuery
+from watchtower.chain.sending.messages import ReceiptQuery
 from watchtower.chain.sending.readings import (
     AccountState,
     FeeEstimate,

@@ -20,22 +20,21 @@ from watchtower.chain.sending.budget import Policy
 from watchtower.chain.sending.calls import Call
 from watchtower.chain.sending.fees import Gas, format_gwei
 from watchtower.chain.sending.journal import Journal, JournalWriter
-from watchtower.chain.sending.nonces import (
-    Account,
+from watchtower.chain.sending.messages import (
     Bid,
     Change,
     Intent,
-    Nonces,
     Now,
     Offer,
     ReceiptQuery,
     Repricing,
-    Submission,
 )
+from watchtower.chain.sending.nonces import Nonces
 from watchtower.chain.sending.reader import Reader
 from watchtower.chain.sending.readings import FeeEstimate, Readings
 from watchtower.chain.sending.signers import Signer
 from watchtower.chain.sending.simulate import Simulation, Unsendable, WouldRevert, simulate
+from watchtower.chain.sending.submissions import Account, Submission
 from watchtower.chain.sending.wire import Transaction, with_blobs
 
 log = structlog.get_logger(__name__)

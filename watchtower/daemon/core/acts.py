@@ -9,8 +9,8 @@ from typing import Final
 from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.quorum import has_reached
 from watchtower.chain.records import to_hex
-from watchtower.chain.sending.nonces import Submission
 from watchtower.chain.sending.purposes import proof_purpose
+from watchtower.chain.sending.submissions import Submission
 from watchtower.daemon.alerts.kinds import CHALLENGE_KINDS, About, Kind
 from watchtower.daemon.core import endpoints, quiet, thrift, wallet
 from watchtower.daemon.core.claims import Claim, claim_of, digests, is_whole

@@ -9,7 +9,7 @@ from eth_typing import ChecksumAddress
 from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.ceremony.verdicts import RoundCheck
 from watchtower.chain.records import Block, TransactionLocation
-from watchtower.chain.sending.nonces import Intent
+from watchtower.chain.sending.messages import Intent
 from watchtower.chain.sending.readings import Readings
 from watchtower.daemon.core.events import HeadSeen
 from watchtower.daemon.store.alerts import Alert

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from watchtower.chain.records import Block
-from watchtower.chain.sending.nonces import Account, Now
+from watchtower.chain.sending.messages import Now
+from watchtower.chain.sending.submissions import Account
 from watchtower.daemon.alerts.kinds import CHALLENGE_KINDS, Kind
 from watchtower.daemon.core import endpoints, keeps, quiet, safe
 from watchtower.daemon.core.commands import Announce, Delete, Poll, Put

@@ -7,7 +7,7 @@ from eth_typing import ChecksumAddress
 
 from watchtower.chain.ceremony.rounds import Disproof, LiveRound, Publication
 from watchtower.chain.records import Block
-from watchtower.chain.sending.nonces import Account, Submission
+from watchtower.chain.sending.submissions import Account, Submission
 from watchtower.daemon.core.settings import Settings
 from watchtower.daemon.store.records import ObservedRound, Stored, VerdictRecord
 from watchtower.origin.findings import Subject, Trace

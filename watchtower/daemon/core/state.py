@@ -11,7 +11,8 @@ from eth_typing import ChecksumAddress
 from watchtower.chain.ceremony.rounds import Disproof, LiveRound
 from watchtower.chain.quorum import Quorum
 from watchtower.chain.records import Block
-from watchtower.chain.sending.nonces import Account, Now
+from watchtower.chain.sending.messages import Now
+from watchtower.chain.sending.submissions import Account
 from watchtower.daemon.core.commands import Command, Log
 from watchtower.daemon.core.settings import CeremonySettings, EndpointSettings, Settings
 from watchtower.daemon.core.views import EndpointView

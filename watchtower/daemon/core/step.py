@@ -1,6 +1,6 @@
 """One step of the core: learn from an event, decide, and give the commands to carry out."""
 
-from watchtower.chain.sending.nonces import Now
+from watchtower.chain.sending.messages import Now
 from watchtower.daemon.core import (
     acts,
     checks,

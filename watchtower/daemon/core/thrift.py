@@ -10,8 +10,9 @@ from typing import Final
 from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.quorum import has_reached
 from watchtower.chain.sending.fees import format_ether
-from watchtower.chain.sending.nonces import Intent, Submission
+from watchtower.chain.sending.messages import Intent
 from watchtower.chain.sending.purposes import proof_purpose
+from watchtower.chain.sending.submissions import Submission
 from watchtower.daemon.core import endpoints
 from watchtower.daemon.core.claims import Claim, claim_of, lacks
 from watchtower.daemon.core.state import CeremonyState, Debt, State, WalletState

@@ -4,8 +4,8 @@ from typing import Final
 
 from watchtower.chain.records import to_hex
 from watchtower.chain.sending.fees import ETHER, format_ether
-from watchtower.chain.sending.nonces import Account, Submission
 from watchtower.chain.sending.readings import AccountState, Readings
+from watchtower.chain.sending.submissions import Account, Submission
 from watchtower.daemon.alerts.kinds import About, Kind
 from watchtower.daemon.core import endpoints, quiet, thrift
 from watchtower.daemon.core.commands import AdvanceAccount, InspectWallet, Measure

@@ -11,9 +11,9 @@ from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.sending.budget import Funds
 from watchtower.chain.sending.fees import format_ether
 from watchtower.chain.sending.keys import KEY_VARIABLE
-from watchtower.chain.sending.nonces import Submission
 from watchtower.chain.sending.reader import Reader
 from watchtower.chain.sending.signers import Signer, open_signer
+from watchtower.chain.sending.submissions import Submission
 from watchtower.daemon.doctor.ceremonies import Sample
 from watchtower.daemon.doctor.checks import Check, Result, attempt
 from watchtower.daemon.doctor.limits import check_daily_cap, check_fee_ceiling

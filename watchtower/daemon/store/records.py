@@ -10,7 +10,7 @@ from eth_typing import ChecksumAddress
 from watchtower.chain.ceremony.rounds import LiveRound, Publication
 from watchtower.chain.ceremony.terms import Terms
 from watchtower.chain.records import BlockId
-from watchtower.chain.sending.nonces import Submission
+from watchtower.chain.sending.submissions import Submission
 from watchtower.curve.definition import G1
 from watchtower.daemon.store.alerts import Condition, OutboxEntry
 from watchtower.protocol.check import Fault

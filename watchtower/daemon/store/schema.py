@@ -5,7 +5,7 @@ import json
 import sqlite3
 from typing import Any, Final, Generic, TypeVar
 
-from watchtower.chain.sending.nonces import Submission
+from watchtower.chain.sending.submissions import Submission
 from watchtower.daemon.store.alerts import Condition, OutboxEntry
 from watchtower.daemon.store.records import (
     Ceremony,

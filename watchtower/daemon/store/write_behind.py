@@ -15,7 +15,7 @@ from typing import Any, Final
 
 import structlog
 
-from watchtower.chain.sending.nonces import Submission
+from watchtower.chain.sending.submissions import Submission
 from watchtower.daemon.store.lock import StateLock, lock_path
 from watchtower.daemon.store.records import Record
 from watchtower.daemon.store.saved import Saved
