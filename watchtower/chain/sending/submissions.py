@@ -99,6 +99,10 @@ class Account:
     def unsettled(self) -> tuple[Submission, ...]:
         return tuple(each for each in self.submissions if not each.settled)
 
+    @cached_property
+    def by_key(self) -> dict[bytes, Submission]:
+        return {each.key: each for each in self.submissions}
+
     def latest(self, purpose: str) -> Submission | None:
         """The pending submission with this purpose, or else the last."""
         found = (each for each in reversed(self.submissions) if each.call.purpose == purpose)

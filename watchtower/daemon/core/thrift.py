@@ -39,9 +39,9 @@ def charge(
 
 def settle_debts(state: State, ceremony: CeremonyState, funds: WalletState) -> None:
     """A proof is forgiven if it succeeded, or if a majority comes to show its round."""
-    submissions, debts = {each.key: each for each in funds.account.submissions}, []
+    debts = []
     for debt in ceremony.debts:
-        claim, sent = claim_of(state, ceremony, debt.live), submissions.get(debt.key)
+        claim, sent = claim_of(state, ceremony, debt.live), funds.account.by_key.get(debt.key)
         is_forgiven = claim.is_backed or state.now - debt.sent_at > _DAY_SECONDS
         if sent and not (sent.succeeded or is_forgiven):
             debt.cost_wei = sent.cost_wei
