@@ -119,3 +119,15 @@ def test_expired_blobs_come_from_a_file_or_another_watchtower(
 
 def test_a_blob_ceremony_needs_a_beacon_endpoint(blobs, make_daemon):
     assert "set chain.beacon" in cause_of(make_daemon(blobs).run_once())
+
+
+def test_the_daemon_lends_a_clock_to_an_archive_that_has_none(
+    blobs, beacon, start_beacon, receiver, watch
+):
+    archive = start_beacon()
+    archive.quirk, archive.lacks = "archive", ["/eth/v1/beacon/genesis", "/eth/v1/node/version"]
+    beacon.forget()
+    blobs.publish()
+    daemon = watch(blobs, chain={"beacon": [beacon.url, archive.url]})
+    daemon.await_safe(1)
+    assert receiver.kinds() == []

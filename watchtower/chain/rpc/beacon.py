@@ -280,6 +280,11 @@ class Beacons(Failover[Beacon]):
 
     def __init__(self, nodes: Sequence[Beacon]) -> None:
         super().__init__(nodes)
+        self.replace(nodes)
+
+    def replace(self, nodes: Sequence[Beacon]) -> None:
+        """Use these from now on. Each may borrow another's clock."""
+        self.nodes = tuple(nodes)
         for node in self.nodes:
             node.peers = self.nodes
 

@@ -55,7 +55,7 @@ class Sources:
         patience = config.alerts.unreachable_after_seconds + chain.poll_interval_seconds
         self.endpoints.patience_seconds = patience
         known = self.beacons.nodes
-        self.beacons.nodes = self._open(Beacon, "beacon", chain.beacon, known, config)
+        self.beacons.replace(self._open(Beacon, "beacon", chain.beacon, known, config))
         self.nodes |= {node.digest: node for node in self.endpoints.nodes}
         relays = list(filter(None, [config.wallet.private_rpc]))
         known_relays = filter(None, [self.relay])
