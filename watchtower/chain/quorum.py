@@ -61,6 +61,11 @@ def has_reached(head: Block | BlockId, block_number: int) -> bool:
     return head.number >= block_number
 
 
+def is_dropped_back(head: Block, best: Block) -> bool:
+    """Whether a head is below an earlier one, and no newer. That of a shorter fork is newer."""
+    return not has_reached(head, best.number) and head.timestamp <= best.timestamp
+
+
 def has_say(head: Block | BlockId, made_at: float, fact: Stamp) -> bool:
     """Whether the word of an endpoint at `head` can be compared with a fact.
 

@@ -1,6 +1,5 @@
 """What `status`, `export` and `disprove` share: the live rounds, judged."""
 
-import dataclasses
 from collections.abc import AsyncGenerator, Sequence
 
 from watchtower.chain.ceremony.checks import CheckedUpdate, Confirmed, check_rounds
@@ -63,7 +62,3 @@ async def judge(
         async for check in check_rounds(rebuilder, rounds, head, confirmed):
             yield check
             bar.advance(task)
-
-
-def without_string(check: CheckedUpdate) -> CheckedUpdate:
-    return dataclasses.replace(check, update=None)

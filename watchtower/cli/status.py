@@ -21,7 +21,6 @@ from watchtower.cli.judging import (
     parse_finality,
     read_confirmed,
     why_nothing_is_safe,
-    without_string,
 )
 from watchtower.cli.output import Exit, count, finish, warn
 
@@ -39,7 +38,7 @@ async def status(
             warn(unknown)
             warnings.append(unknown)
         rounds = await contract.rounds(confirmed.rounds_that_matter(span), head)
-        checks = [without_string(each) async for each in judge(rebuilder, rounds, head, confirmed)]
+        checks = [each.without_string() async for each in judge(rebuilder, rounds, head, confirmed)]
 
     sound = max((each.number for each in sound_prefix(checks)), default=0)
     safe = last.number if (last := last_safe(checks)) else 0

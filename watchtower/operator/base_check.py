@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from watchtower.chain.ceremony.checks import Confirmed, check_rounds
 from watchtower.chain.ceremony.rebuild import Rebuilder
@@ -79,7 +79,7 @@ class BaseCheck:
                     self._proofs[check.live] = await asyncio.to_thread(
                         prove_fraud, backend, string, fault.group, fault.index, shape
                     )
-                self._checked[check.live] = replace(check, update=None)
+                self._checked[check.live] = check.without_string()
                 if fault:
                     break
         return failure

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from watchtower.chain.ceremony.abi import UpdateCall
 from watchtower.chain.ceremony.contract import READS_AT_ONCE, Contract
-from watchtower.chain.ceremony.rebuild import Rebuilder
+from watchtower.chain.ceremony.rebuild import NO_LOG, Rebuilder
 from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.records import Block, TransactionLocation
 from watchtower.chain.rpc.answers import Answers
@@ -99,7 +99,7 @@ class Q1Index:
         self, live: LiveRound, hint: TransactionLocation | None, at: Block
     ) -> UpdateCall:
         if hint is None:
-            raise ChainError("no endpoint has the log of its update")
+            raise ChainError(NO_LOG)
         with contextlib.suppress(ChainError):
             return await self._rebuilder.update_call(live, hint)
         # The log may have been false. This is slower, and tries the log of every endpoint.

@@ -41,7 +41,7 @@ def checking_afresh(rebuilder: Rebuilder, at: Block, finality: Finality | None) 
         first = confirmed.rounds_that_matter(await contract.span(at)).start
         rounds = await contract.rounds(range(first + len(checks), max(first, number) + 1), at)
         async for check in check_rounds(rebuilder, rounds, at, confirmed):
-            checks.append(replace(check, update=None))
+            checks.append(check.without_string())
         return checks
 
     return checks_through
@@ -127,7 +127,7 @@ class RoundFinder:
         own = self._old_checks.get(number)
         if not (own and await confirmed.holds(own.live)):
             found = await find_shield(self._rebuilder, range(number, number + 1), at, confirmed)
-            own = replace(found, update=None)
+            own = found.without_string()
         # An ill-formed round may be past proof, but keys that were made from it are unsound.
         if own.checked:
             self._old_checks[number] = own

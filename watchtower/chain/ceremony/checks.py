@@ -22,6 +22,9 @@ class CheckedUpdate(RoundCheck):
 
     update: Update | None = None
 
+    def without_string(self) -> Self:
+        return replace(self, update=None)
+
 
 @dataclass(frozen=True, slots=True)
 class Confirmed:

@@ -24,7 +24,7 @@ _RPC_FEE_CAP_WEI: Final = ETHER
 """geth refuses a transaction whose gas could cost more."""
 _ENVELOPE_BYTES: Final = 200
 """A signed transaction has no more than this beside its calldata."""
-_PROOF_BYTES: Final = 4096
+PROOF_BYTES: Final = 4096
 """More than the calldata of a fraud proof, which grows with the logarithm of the string's size."""
 
 
@@ -132,9 +132,9 @@ class Funds:
         return self.balance_wei // self.proof_wei
 
 
-def proof_cost_wei(estimate: FeeEstimate, gas: int, calldata_bytes: int = _PROOF_BYTES) -> int:
-    """What a pool wants the account to hold, for one call at the going price."""
-    return gas * market_fees(estimate.dear).cap_wei + l1_fee_wei(estimate, calldata_bytes)
+def proof_cost_wei(estimate: FeeEstimate, gas: int) -> int:
+    """What a pool wants the account to hold, for one proof at the going price."""
+    return gas * market_fees(estimate.dear).cap_wei + l1_fee_wei(estimate, PROOF_BYTES)
 
 
 def l1_fee_wei(estimate: FeeEstimate, calldata_bytes: int) -> int:

@@ -283,7 +283,7 @@ class _Wait:
                 raise
             except ChainError as error:
                 self._failure = error
-        known = {each.key: each for each in self._sender.snapshot().submissions}
+        known = self._sender.snapshot().by_key
         for each in self._submissions:
             if each.key not in known:
                 raise NotMined(f"nonce {each.nonce} was given up, since it was far from the next")

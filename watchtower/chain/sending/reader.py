@@ -10,7 +10,7 @@ from typing import Any, Final, TypeVar
 from eth_typing import ChecksumAddress
 from eth_utils.crypto import keccak
 
-from watchtower.chain.quorum import has_reached
+from watchtower.chain.quorum import is_dropped_back
 from watchtower.chain.records import (
     Block,
     Finality,
@@ -21,10 +21,9 @@ from watchtower.chain.records import (
 )
 from watchtower.chain.rpc import decode
 from watchtower.chain.rpc.answers import Answers, Question, ask_all
-from watchtower.chain.rpc.endpoints import Endpoints
+from watchtower.chain.rpc.endpoints import GRACE_SECONDS, Endpoints
 from watchtower.chain.rpc.errors import ChainError, NodeBehind, NodeRefused, Rejected, Reverted
 from watchtower.chain.rpc.node import Node
-from watchtower.chain.sending.budget import Funds
 from watchtower.chain.sending.messages import ReceiptQuery
 from watchtower.chain.sending.readings import (
     AccountState,
@@ -39,7 +38,6 @@ from watchtower.support.waiting import backoff_seconds
 _T = TypeVar("_T")
 
 _WAIT_FOR_MAJORITY_SECONDS: Final = 1
-_WAIT_FOR_REST_SECONDS: Final = 0.25
 _RETRIES: Final = 2
 _RETRIES_WHILE_BEHIND: Final = 12
 """Behind one URL may stand two nodes, of which one lacks the newest block for a moment."""
@@ -180,8 +178,7 @@ class Reader:
     async def _newest_block(self, node: Node) -> Block:
         best = self._best.get(node.digest)
         block = await node.block()
-        # The head of a shorter fork is later in time, and that of a node that dropped back is not.
-        if best and not has_reached(block, best.number) and block.timestamp <= best.timestamp:
+        if best and is_dropped_back(block, best):
             raise NodeBehind(f"{node.label} fell from block {best.number} to block {block.number}")
         self._best[node.digest] = block
         return block
@@ -207,10 +204,6 @@ class Reader:
         return 0
 
 
-async def read_funds(endpoints: Endpoints, address: ChecksumAddress, proof_gas: int) -> Funds:
-    return Funds.of(await Reader(endpoints, address).fee_estimate(None, patient=True), proof_gas)
-
-
 async def ask_promptly(
     endpoints: Endpoints,
     nodes: Sequence[Node],
@@ -228,7 +221,7 @@ async def ask_promptly(
         if not will_do(list(answers.values.values())):
             return None
         enough = quorum.votes(node.digest for node in answers.values) >= quorum.majority
-        return _WAIT_FOR_REST_SECONDS if enough else _WAIT_FOR_MAJORITY_SECONDS
+        return GRACE_SECONDS if enough else _WAIT_FOR_MAJORITY_SECONDS
 
     answers, failures = await ask_all(nodes, question, patience), 0
     while nodes and not (answers.values or isinstance(answers.failure(), Rejected)):

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from typing import Final
 
-from watchtower.chain.quorum import Quorum
+from watchtower.chain.quorum import Quorum, is_dropped_back
 from watchtower.chain.records import Block, is_development_chain, is_stale
 from watchtower.daemon.core import frugal
 from watchtower.daemon.core.commands import (
@@ -210,8 +210,7 @@ def _has_dropped_back(state: State, endpoint: EndpointState, head: Block) -> boo
         return False
     was_invented = best.timestamp > state.clock.unix + _CLOCK_ERROR_SECONDS > head.timestamp
     is_recent = not is_stale(head, state.clock.unix, _CLOCK_ERROR_SECONDS)
-    is_older = head.number < best.number and head.timestamp <= best.timestamp
-    return is_older and not (was_invented and is_recent)
+    return is_dropped_back(head, best) and not (was_invented and is_recent)
 
 
 def _roll_back(state: State, endpoint: EndpointState, ancestor: int) -> None:

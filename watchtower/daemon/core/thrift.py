@@ -11,6 +11,7 @@ from watchtower.chain.ceremony.rounds import LiveRound
 from watchtower.chain.quorum import has_reached
 from watchtower.chain.sending.fees import format_ether
 from watchtower.chain.sending.messages import Intent
+from watchtower.chain.sending.nonces import DAY_SECONDS
 from watchtower.chain.sending.purposes import proof_purpose
 from watchtower.chain.sending.submissions import Submission
 from watchtower.daemon.core import endpoints
@@ -21,7 +22,6 @@ from watchtower.daemon.core.views import EndpointView, from_on
 MOST_WASTED: Final = 3
 _WASTE_HOURS: Final = 6
 _JUDGING_SECONDS: Final = 15
-_DAY_SECONDS: Final = 24 * 60 * 60
 
 
 def charge(
@@ -42,7 +42,7 @@ def settle_debts(state: State, ceremony: CeremonyState, funds: WalletState) -> N
     debts = []
     for debt in ceremony.debts:
         claim, sent = claim_of(state, ceremony, debt.live), funds.account.by_key.get(debt.key)
-        is_forgiven = claim.is_backed or state.now - debt.sent_at > _DAY_SECONDS
+        is_forgiven = claim.is_backed or state.now - debt.sent_at > DAY_SECONDS
         if sent and not (sent.succeeded or is_forgiven):
             debt.cost_wei = sent.cost_wei
             debt.ended_at = None if sent.pending else debt.ended_at or state.now

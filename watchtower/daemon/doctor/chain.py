@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import Final
 
 from watchtower.chain.quorum import Quorum
-from watchtower.chain.records import ROLLUPS, Finality, default_finality, is_development_chain
+from watchtower.chain.records import ROLLUPS, is_development_chain
 from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.rpc.node import Node
@@ -19,16 +19,12 @@ _LEAST_CONFIRMING_SECONDS: Final = 60
 _TIMED_BLOCKS: Final = 1000
 
 
-def finality_of(config: Config, chain_id: int) -> Finality:
-    return config.chain.confirmations or default_finality(chain_id)
-
-
 async def check_chain(config: Config, endpoints: Endpoints, saved: Saved | None) -> Check:
     async def probe() -> str:
         stored = next(iter(saved.all(Chain)), None) if saved else None
         chain_id = (await identify_chain(config, endpoints, stored)).chain_id
         name = f" ({ROLLUPS[chain_id].name})" if chain_id in ROLLUPS else ""
-        finality = finality_of(config, chain_id)
+        finality = config.chain.confirmations_on(chain_id)
         reversible = finality != "finalized" and not is_development_chain(chain_id)
         advice = ' ("finalized" is safer)' if reversible else ""
         return f"id {chain_id}{name}, confirmations: {finality}{advice}"
@@ -67,7 +63,7 @@ def check_quorum(quorum: int, working: Collection[Node]) -> Check:
 async def check_confirmations(config: Config, endpoints: Endpoints) -> Check:
     async def probe() -> str:
         chain_id = endpoints.chain_id
-        if (finality := finality_of(config, chain_id)) == "finalized":
+        if (finality := config.chain.confirmations_on(chain_id)) == "finalized":
             return "a block counts once it is finalized"
         if is_development_chain(chain_id):
             return f"{finality}, on a development chain"
@@ -95,7 +91,7 @@ async def _block_seconds(node: Node) -> float:
 
 async def check_finality(config: Config, endpoints: Endpoints) -> Check:
     """By the endpoint that is furthest on. One that lags has a check of its own."""
-    relied_on = finality_of(config, endpoints.chain_id) == "finalized"
+    relied_on = config.chain.confirmations_on(endpoints.chain_id) == "finalized"
 
     async def lag(node: Node) -> tuple[int, int]:
         finalized = await node.block("finalized")

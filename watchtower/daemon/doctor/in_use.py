@@ -13,7 +13,6 @@ from watchtower.chain.records import Finality
 from watchtower.chain.rpc.beacon import Beacons
 from watchtower.curve import default_backend
 from watchtower.daemon.doctor.ceremonies import Sample
-from watchtower.daemon.doctor.chain import finality_of
 from watchtower.daemon.doctor.checks import Check, Finding, Result, attempt
 from watchtower.daemon.settings.config import Config
 from watchtower.origin.files import read_file
@@ -29,12 +28,9 @@ async def check_in_use(
 ) -> AsyncIterator[Check]:
     [settings] = (each for each in config.ceremony if each.name == sample.name)
     contract = sample.contract
-    kept = [
-        each if isinstance(each, Path) else each.get_secret_value() for each in settings.strings
-    ]
     backend = default_backend(contract.shape.curve)
-    rebuilder = Rebuilder(History(contract), backend, beacons, Copies(session, kept))
-    finality = finality_of(config, contract.endpoints.chain_id)
+    rebuilder = Rebuilder(History(contract), backend, beacons, Copies(session, settings.copies))
+    finality = config.chain.confirmations_on(contract.endpoints.chain_id)
     for entry in settings.in_use:
         remedy = "Correct it in the ceremony's `in_use`. `watchtower trace` says more about it."
         yield await attempt(f"in use {entry}", _trace(entry, rebuilder, finality), remedy)

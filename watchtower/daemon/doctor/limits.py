@@ -6,14 +6,13 @@ from fractions import Fraction
 
 from eth_typing import ChecksumAddress
 
-from watchtower.chain.sending.budget import l1_fee_wei, proof_cost_wei
+from watchtower.chain.sending.budget import PROOF_BYTES, l1_fee_wei, proof_cost_wei
 from watchtower.chain.sending.fees import ETHER, GWEI, format_ether, format_gwei, market_fees
 from watchtower.chain.sending.nonces import DAY_SECONDS
 from watchtower.chain.sending.readings import FeeEstimate
 from watchtower.chain.sending.submissions import Account, Submission
 from watchtower.daemon.doctor.ceremonies import Sample
 from watchtower.daemon.doctor.checks import Check, Result
-from watchtower.daemon.doctor.nodes import PROOF_BYTES
 from watchtower.daemon.settings.config import Config
 
 

@@ -25,15 +25,13 @@ from watchtower.chain.rpc.errors import (
     Unreachable,
 )
 from watchtower.chain.rpc.node import Node
+from watchtower.chain.sending.budget import PROOF_BYTES
 from watchtower.daemon.doctor.ceremonies import SEARCH_SECONDS, Sample
-from watchtower.daemon.doctor.chain import finality_of
 from watchtower.daemon.doctor.checks import Check, Finding, Result, attempt
 from watchtower.daemon.settings.config import Config
 from watchtower.support.words import duration
 
 _PROBE_SPAN_BLOCKS: Final = 1000
-PROOF_BYTES: Final = 4096
-"""More than any signed proof takes."""
 _WIRE_BYTES_PER_BLOB: Final = 137_500
 """With its commitment and its cell proofs."""
 
@@ -77,7 +75,7 @@ async def _head(config: Config, node: Node, chain_id: int) -> str:
         syncing = await node.is_syncing()
     age = duration(max(0, now - head.timestamp))
     detail = f"{node.host} is at block {head.number}, which is {age} old"
-    if finality_of(config, chain_id) == "finalized":
+    if config.chain.confirmations_on(chain_id) == "finalized":
         try:
             detail += f"; block {(await node.block('finalized')).number} is finalized"
         except (NodeRefused, BadAnswer) as error:

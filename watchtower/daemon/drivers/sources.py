@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TypeVar
 
 import aiohttp
@@ -66,12 +65,11 @@ class Sources:
 
     def bind(self, settings: CeremonyConfig, ceremony: Ceremony) -> Rebuilder:
         """A ceremony that stays keeps the chunks that were fetched for it."""
-        kept = [s if isinstance(s, Path) else s.get_secret_value() for s in settings.strings]
         rebuilder = Rebuilder(
             History(bind(settings, ceremony, self.endpoints)),
             default_backend(ceremony.shape.curve),
             self.beacons,
-            Copies(self._session, kept),
+            Copies(self._session, settings.copies),
         )
         known = self.rebuilders.get(ceremony.address, rebuilder)
         self.rebuilders[ceremony.address] = replace(rebuilder, cache=known.cache)

@@ -90,6 +90,11 @@ class CeremonyConfig(_Section):
     in_use: InUse = ()
     """A path is a file that an application runs on. A text is the address of a verifier."""
 
+    @property
+    def copies(self) -> list[Path | str]:
+        """The `strings`, with their URLs revealed."""
+        return [e if isinstance(e, Path) else e.get_secret_value() for e in self.strings]
+
 
 class WalletConfig(_Section):
     """The table `[wallet]`: who signs proofs, and what they may cost."""
