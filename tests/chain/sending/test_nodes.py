@@ -272,7 +272,7 @@ async def test_two_nodes_a_block_apart_behind_one_url_end_no_command(devnet, pro
     sender = await make_sender(proxy)
     proxy.rules.append(balancer)
     for _ in range(3):
-        await posting.transact(sender, [replace(CALL, least_gas=0)])
+        await posting.land(sender, [replace(CALL, least_gas=0)])
     assert devnet.nonce(sender.address) == 3
 
 
@@ -297,7 +297,7 @@ async def test_a_wait_says_what_it_is_for_and_ends_with_the_cause(proxy, make_se
         reporting_delays(hear),
         pytest.raises(posting.NoReceipt, match=r"nonce 0 is used.*indexing"),
     ):
-        await posting.transact(sender, [CALL])
+        await posting.land(sender, [CALL])
     assert heard[0].startswith("the receipt of transaction 0x")
     assert heard[0].endswith("transaction indexing is in progress")
 

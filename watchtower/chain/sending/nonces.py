@@ -23,7 +23,7 @@ from typing import Final
 from eth_typing import ChecksumAddress
 
 from watchtower.chain.quorum import Quorum, Stamp, has_reached, is_confirmed
-from watchtower.chain.records import Receipt
+from watchtower.chain.records import Block, Receipt
 from watchtower.chain.rpc.errors import (
     ChainError,
     GasTooHigh,
@@ -187,11 +187,14 @@ class Nonces:
 
     # Free to pending
 
-    def join_earlier(self, purpose: str, holders: Collection[str]) -> Submission | None:
+    def join_earlier(
+        self, purpose: str, holders: Collection[str], needed_at: Block | None = None
+    ) -> Submission | None:
         """The submission that stands for this purpose already, which is then wanted again.
 
         A call is signed afresh only for a holder that has seen the last one end, and still needs
-        it. Any other may be behind, or on a fork where that transaction will be mined again.
+        it. Any other may be behind, or on a fork where that transaction will be mined again. So may
+        the caller, if the block at which it saw the need, `needed_at`, is from before that end.
         """
         if (earlier := self.snapshot().latest(purpose)) is None:
             return None
@@ -199,6 +202,8 @@ class Nonces:
             self._bidding[earlier.key].cancel = False
             return earlier
         votes = self._votes_on(earlier)
+        if votes.used and needed_at and not has_reached(needed_at, earlier.ended.block_number):
+            return earlier
         # A reorg deeper than the confirmations frees a nonce for a new submission.
         seen_it_end = [*votes.used, *(votes.unused if earlier.settled else ())]
         unread = (each for each in self.readings.states if each.nonce is None)

@@ -62,12 +62,14 @@ async def land(
     sender: Sender,
     calls: Sequence[Call],
     *,
+    needed_at: Block | None = None,
     check: Check | None = None,
     took_effect: Probe | None = None,
     deadline: float | None = None,
 ) -> list[Submission]:
     """Send the calls, and wait until each has succeeded.
 
+    A call that the contract would take twice needs `needed_at`, the block that showed it undone.
     `check` may raise, to stop waiting. `took_effect` reads the contract to see whether all the
     calls have done their work. It is asked when receipts are slow to come, and if it says so, a
     submission is returned without one. `deadline`, on the monotonic clock, hurries the bids.
@@ -78,16 +80,9 @@ async def land(
         if deadline is not None:
             intent = Intent(seconds_left=deadline - time.monotonic())
             await sender.advance(intents={call.purpose: intent for call in batch})
-        wait = _Wait(sender, [await sender.send(call) for call in batch])
+        wait = _Wait(sender, [await sender.send(call, needed_at=needed_at) for call in batch])
         landed += await wait.until_done(check, took_effect, judged_later=not is_last)
     return landed
-
-
-async def transact(
-    sender: Sender, calls: Sequence[Call], check: Check | None = None
-) -> list[Receipt]:
-    """`land`, for a caller that needs the receipts."""
-    return _receipts(await land(sender, calls, check=check))
 
 
 async def deploy(sender: Sender, shape: Shape, terms: Terms | None = None) -> Receipt:
@@ -165,7 +160,9 @@ async def land_update(
         calls = [await call("chunk", root, posting.chunks[root]) for root in roots]
         await check()
         published = partial(has_chunks, roots)
-        landed += await land(sender, calls, check=check, took_effect=published, deadline=deadline)
+        landed += await land(
+            sender, calls, needed_at=head, check=check, took_effect=published, deadline=deadline
+        )
     last = await call("update", posting.commitment, posting.update)
     await check()
     last = replace(last, value_wei=await _bond_to_pay(sender, contract))

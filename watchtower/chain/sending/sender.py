@@ -11,7 +11,7 @@ import structlog
 from eth_typing import ChecksumAddress
 from eth_utils.crypto import keccak
 
-from watchtower.chain.records import to_hex
+from watchtower.chain.records import Block, to_hex
 from watchtower.chain.rpc.endpoints import Endpoints
 from watchtower.chain.rpc.errors import ChainError, GasTooHigh, TooLarge
 from watchtower.chain.rpc.node import Node
@@ -109,12 +109,17 @@ class Sender:
         return await self._reader.fee_estimate(readings, blobs=blobs, patient=patient)
 
     async def send(
-        self, call: Call, readings: Readings | None = None, holders: Collection[str] = ()
+        self,
+        call: Call,
+        readings: Readings | None = None,
+        holders: Collection[str] = (),
+        needed_at: Block | None = None,
     ) -> Submission:
         """Simulate, sign, store and broadcast. A call that is on its way is not sent twice.
 
-        `holders` are the endpoints that show the state which the call needs. Once the transaction
-        is signed, a failed broadcast is `advance`'s to retry.
+        `holders` are the endpoints that show the state which the call needs. A caller that read
+        that state before the `readings` gives its block as `needed_at`. Once the transaction is
+        signed, a failed broadcast is `advance`'s to retry.
         """
         seen = readings or await self._reader.readings(holders=holders)
         simulation, estimate, seen, queued = await asyncio.gather(
@@ -127,7 +132,8 @@ class Sender:
         for gas in dict.fromkeys((simulation.gas.limit, simulation.gas.needed)):
             async with self._choosing_nonce:
                 self._observe(seen)
-                if earlier := self._nonces.join_earlier(call.purpose, simulation.holders):
+                earlier = self._nonces.join_earlier(call.purpose, simulation.holders, needed_at)
+                if earlier:
                     return earlier
                 bid = self._nonces.first_bid(call, gas, estimate, _now(), holders, queued)
                 submission = await self._sign(bid)
