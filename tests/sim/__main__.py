@@ -57,7 +57,10 @@ def main():
         for outcome in runner.run_all(arguments.json, arguments.processes):
             broken = {f"{each.guarantee}, {each.rule}": each.cause for each in outcome.violations}
             facts = {name: getattr(outcome, name) for name in ("seed", "digest", "cpu_seconds")}
-            print(json.dumps(facts | {"broken": broken}), flush=True)
+            print(
+                json.dumps(facts | {"broken": broken, "reached": sorted(outcome.reached)}),
+                flush=True,
+            )
         return True
     seeds = range(arguments.first, arguments.first + arguments.seeds)
     return runner.survey(seeds, arguments.processes, arguments.show)

@@ -41,7 +41,7 @@ def test_a_seed_has_one_digest_in_every_process():
 
 
 def test_the_operator_keeps_its_bonds_and_its_runs_replay():
-    runs = outcomes(19, 39, 59, 79)
+    runs = outcomes(19, 39, 79, 99)
     assert [each["broken"] for each in runs.values()] == [{}] * 4
     replayed = simulate("--seed", 79).stdout.splitlines()
     assert replayed[-1] == runs[79]["digest"]

@@ -15,7 +15,7 @@ import structlog
 from watchtower.chain.ceremony.checks import next_batch
 from watchtower.chain.ceremony.rebuild import Rebuilder
 from watchtower.chain.ceremony.rounds import LiveRound, Span
-from watchtower.chain.quorum import is_confirmed
+from watchtower.chain.quorum import has_reached, is_confirmed
 from watchtower.chain.records import Block, to_hex
 from watchtower.chain.rpc.errors import ChainError
 from watchtower.chain.sending.landing import gas_used, land_proof
@@ -104,6 +104,8 @@ class Publisher:
         # Its failure must not keep a slot from being used, and whatever sends reports its own.
         with contextlib.suppress(ChainError):
             await self._sender.advance(intents=self._cancellations() if displaced else {})
+        if not self._shows_own_transactions(head):
+            return False
         await stake.follow(head, span, last)
         builder.closes_at = stake.slot.closes_at if stake.slot else math.inf
         wanted = bool(builder.turns.present or (batch and batch.keys))
@@ -121,6 +123,11 @@ class Publisher:
         if sealed := await builder.seal_if_due():
             await self._publish(sealed, last, head)
         return sealed is not None
+
+    def _shows_own_transactions(self, head: Block) -> bool:
+        """A block from before one of them was mined would ask for the same work again."""
+        receipts = (each.receipt for each in self._sender.snapshot().unsettled if each.receipt)
+        return all(has_reached(head, each.place.block_number) for each in receipts)
 
     async def _find_flaw(self, span: Span, last: LiveRound, head: Block) -> Flaw | None:
         """At closing time the last round alone matters: a voided round gets its bond back."""
