@@ -1,10 +1,11 @@
 """Alerts whose thresholds are too long for a test of the running daemon to wait for."""
 
 import itertools
+import re
 
 import pytest
 
-from tests.daemon.core.world import BLOCK_SECONDS, MAINNET, Endpoint, World, moving
+from tests.daemon.core.world import BLOCK_SECONDS, GENESIS, MAINNET, Endpoint, World, moving
 from watchtower.daemon.core import commands
 
 HOUR = 3600
@@ -74,3 +75,43 @@ def test_one_endpoint_of_three_cannot_take_a_deadline_away():
     endpoints = [Endpoint("w" * 49 + "i", moving(lead)) for lead in (60, 0, 0)]
     [ceremony] = World(*endpoints, chain_id=MAINNET).run(60).snapshot.ceremonies
     assert ceremony.deadline_seconds == pytest.approx(50 * BLOCK_SECONDS - 60, abs=BLOCK_SECONDS)
+
+
+def world_with_a_liar_that_has_used_up_its_pages():
+    """It has shown six made-up frauds, one after another, and none is open now."""
+    liar, *sound = (Endpoint("w" * 90, moving()) for _ in range(3))
+    world = World(liar, *sound, chain_id=MAINNET).run(30)
+    for _ in range(6):
+        liar.letters += "i"
+        for each in sound:
+            each.head = moving(-1)
+        world.run(24)
+        liar.letters = liar.letters[:-1]
+        for each in sound:
+            each.head = moving()
+        world.run(48)
+    assert (world.kinds["fraud_detected"], world.kinds["fraud_summary"]) == (5, 1)
+    return world, sound
+
+
+def test_a_liar_cannot_take_the_page_of_a_fraud_that_a_majority_comes_to_show():
+    world, (first, second) = world_with_a_liar_that_has_used_up_its_pages()
+    first.letters, second.head = first.letters + "j", moving(-1)
+    assert world.run(12).kinds["fraud_detected"] == 5
+    second.letters = first.letters
+    assert world.run(24).kinds["fraud_detected"] == 6
+
+
+def test_a_summary_that_outlasts_its_frauds_says_why_and_ends_in_time():
+    world, _ = world_with_a_liar_that_has_used_up_its_pages()
+    [summary] = (each for each in world.snapshot.conditions if each.kind == "fraud_summary")
+    assert summary.message.startswith("No fraud of c0 is open now.")
+    assert world.run(600).kinds["fraud_summary_recovered"] == 1
+
+
+def test_a_stale_head_is_that_of_an_endpoint_which_has_one():
+    """The endpoint in the middle is current, since one of the two stale ones is far ahead."""
+    world = World(Endpoint("w@10"), Endpoint("w", moving()), Endpoint("w@300"), chain_id=MAINNET)
+    world.timestamp_of = lambda number: GENESIS + number % 290 * BLOCK_SECONDS
+    [alert] = (each for each in world.run(10).alerts if each.kind == "head_stale")
+    assert re.match(r"The head, block 300, is 1,08\d s old", alert.message)

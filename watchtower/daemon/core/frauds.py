@@ -123,10 +123,9 @@ def _follow(state: State, ceremony: CeremonyState, fraud: OpenFraud, claim: Clai
         if view.unverified_from is None:
             _note_absence(state, fraud, view)
     absences = {e: each for e, each in fraud.absences.items() if e in ceremony.views}
+    was_backed = record.live_at is not None
     if claim:
         record = _as_shown(record, claim)
-        if record.live_at and not fraud.record.live_at and fraud.was_paged:
-            quiet.refund_page(state, ceremony)
     elif state.overrules(absences):
         proofs = (e.proof.proof for e in absences.values() if e.proof and e.proof.proof)
         transaction = next((each.place.transaction for each in proofs), None)
@@ -135,8 +134,19 @@ def _follow(state: State, ceremony: CeremonyState, fraud: OpenFraud, claim: Clai
     if record != fraud.record:
         fraud.record = record
         state.do(Put(record))
+    if claim and claim.is_backed and not was_backed:
+        _note_majority(state, ceremony, fraud, claim)
     if not claim and (outcome := _agreed(state, absences)):
         _close(state, ceremony, fraud, outcome)
+
+
+def _note_majority(state: State, ceremony: CeremonyState, fraud: OpenFraud, claim: Claim) -> None:
+    """It has proved real, so the limit on pages for a minority's word no longer applies to it."""
+    if fraud.was_paged:
+        quiet.refund_page(state, ceremony)
+    elif quiet.may_page(state, ceremony, claim):
+        fraud.was_paged = True
+        fraud_alerts.announce_opening(state, ceremony, fraud)
 
 
 def _note_absence(state: State, fraud: OpenFraud, view: EndpointView) -> None:

@@ -6,6 +6,7 @@ The alerts of `tells` and the snapshot both rest on these facts, so they cannot 
 from collections.abc import Callable
 from typing import Final
 
+from watchtower.chain.records import Block
 from watchtower.daemon.core import endpoints, frugal, quiet
 from watchtower.daemon.core.claims import Claim, is_whole
 from watchtower.daemon.core.state import CeremonyState, EndpointState, State
@@ -26,9 +27,9 @@ def why_unready(state: State, ceremony: CeremonyState) -> str | None:
     if not any(each.polls and each.asked_at >= since for each in state.endpoints.values()):
         fallen = (e.trouble for e in state.endpoints.values() if e.has_dropped_back)
         return next(fallen, None) or "no endpoint answers"
-    if holds_of_most(state, endpoints.is_syncing):
+    if typical_of_most(state, endpoints.is_syncing):
         return "the chain's head is stale"
-    if holds_of_most(state, endpoints.has_stalled):
+    if typical_of_most(state, endpoints.has_stalled):
         return "the chain has stalled"
     is_current = any(each.is_whole and each.current_at >= since for each in ceremony.views.values())
     if not (is_current and is_whole(state, ceremony)):
@@ -91,7 +92,11 @@ def finality_age(state: State, endpoint: EndpointState) -> float:
     return max(state.now - endpoint.finalized_at, head.timestamp - began if head and began else 0)
 
 
-def holds_of_most(state: State, holds: Callable[[State, EndpointState], bool]) -> bool:
-    """Whether it holds of more than half of the endpoints that answer."""
-    answering = (each for each in state.endpoints.values() if not each.trouble)
-    return sum(1 if holds(state, each) else -1 for each in answering) > 0
+def typical_of_most(
+    state: State, holds: Callable[[State, EndpointState], bool]
+) -> tuple[EndpointState, Block] | None:
+    """If it holds of most endpoints that answer, the middle one of those, with its head."""
+    answering = [(e, e.head) for e in state.endpoints.values() if e.head and not e.trouble]
+    found = [each for each in answering if holds(state, each[0])]
+    found.sort(key=lambda each: each[1].number)
+    return found[len(found) // 2] if 2 * len(found) > len(answering) else None

@@ -94,17 +94,27 @@ def note_ending(state: State, ceremony: CeremonyState, fraud: OpenFraud, outcome
 def summarise_frauds(state: State, ceremony: CeremonyState) -> None:
     """The incident lasts until no fraud is open, and no round that a proof uncovered is new."""
     name, address, frauds = ceremony.settings.name, ceremony.settings.address, ceremony.open_frauds
-    if unpaged := sum(not each.was_paged for each in frauds.values()):
-        message = (
-            f"{name} has {len(frauds):,} open frauds, from round {min(frauds)[0]} on, of which "
-            f"{unpaged:,} had no alert of their own. The status counts them all."
-        )
-        begin(state, Kind.FRAUD_SUMMARY, message, address, About(name))
-    elif not frauds and state.reassures(
-        e.endpoint for e in ceremony.views.values() if e.is_checked
-    ):
+    checked = (each.endpoint for each in ceremony.views.values() if each.is_checked)
+    if not frauds and state.reassures(checked):
         ceremony.fraud_pages = 0
         if ceremony.page_tokens.has_token(state.now):
             endings, ceremony.unpaged_endings = ceremony.unpaged_endings, Counter()
             told = "".join(f", {n:,} {ending.replace('_', ' ')}" for ending, n in endings.items())
             end(state, Kind.FRAUD_SUMMARY, f"The other frauds of {name} have ended{told}.", address)
+    is_open = (Kind.FRAUD_SUMMARY, address, "") in state.conditions
+    if is_open or not all(each.was_paged for each in frauds.values()):
+        begin(state, Kind.FRAUD_SUMMARY, _summary(state, ceremony), address, About(name))
+
+
+def _summary(state: State, ceremony: CeremonyState) -> str:
+    name, frauds = ceremony.settings.name, ceremony.open_frauds
+    if frauds:
+        unpaged = sum(not each.was_paged for each in frauds.values())
+        return (
+            f"{name} has {len(frauds):,} open frauds, from round {min(frauds)[0]} on, of which "
+            f"{unpaged:,} had no alert of their own. The status counts them all."
+        )
+    why = "a minority of the endpoints has lately shown many that the others did not"
+    if ceremony.page_tokens.has_token(state.now):
+        why = "its rounds are still being read and checked"
+    return f"No fraud of {name} is open now. This alert stays open for a while, since {why}."

@@ -6,7 +6,7 @@ every endpoint hangs.
 
 from typing import Final
 
-from watchtower.chain.records import to_hex
+from watchtower.chain.records import Block, to_hex
 from watchtower.daemon.alerts.kinds import About, Kind
 from watchtower.daemon.core import endpoints, health, quiet
 from watchtower.daemon.core.claims import claim_of, is_whole
@@ -35,23 +35,31 @@ def _review_chain(state: State) -> None:
     middle = endpoints.middle(state)
     if middle is None or middle.trouble or (head := middle.head) is None:
         return
-    quiet.end(state, Kind.CHAIN_UNREACHABLE, f"The chain answers again, at block {head.number}.")
-    block = f"block {head.number}"
-    if health.holds_of_most(state, endpoints.has_stalled):
-        still = middle.answered_at - middle.moved_at
-        quiet.begin(state, Kind.CHAIN_STALLED, f"The head has been {block} for {still:.0f} s.")
+    at = f"at block {head.number}"
+    quiet.end(state, Kind.CHAIN_UNREACHABLE, f"The chain answers again, {at}.")
+    if stalled := health.typical_of_most(state, endpoints.has_stalled):
+        quiet.begin(state, Kind.CHAIN_STALLED, _describe_stall(*stalled))
     elif middle.has_moved:
-        quiet.end(state, Kind.CHAIN_STALLED, f"The chain moves again, and is at {block}.")
-    if health.holds_of_most(state, endpoints.is_syncing):
-        cause = (
-            f"The head, {block}, is {state.clock.unix - head.timestamp:,.0f} s old. "
-            "The node is syncing, or this machine's clock is wrong."
-        )
-        if middle.syncing:
-            cause = f"{middle.settings.label} says that it is syncing, at {block}."
+        quiet.end(state, Kind.CHAIN_STALLED, f"The chain moves again, and is {at}.")
+    if stale := health.typical_of_most(state, endpoints.is_syncing):
+        cause = _describe_staleness(state, *stale)
         quiet.begin(state, Kind.HEAD_STALE, f"{cause} Newer rounds are not seen.")
     elif middle.has_moved:
-        quiet.end(state, Kind.HEAD_STALE, f"The head is current again, at {block}.")
+        quiet.end(state, Kind.HEAD_STALE, f"The head is current again, {at}.")
+
+
+def _describe_stall(endpoint: EndpointState, head: Block) -> str:
+    seconds = endpoint.answered_at - endpoint.moved_at
+    return f"The head has been block {head.number} for {seconds:.0f} s."
+
+
+def _describe_staleness(state: State, endpoint: EndpointState, head: Block) -> str:
+    if endpoint.syncing:
+        return f"{endpoint.settings.label} says that it is syncing, at block {head.number}."
+    return (
+        f"The head, block {head.number}, is {state.clock.unix - head.timestamp:,.0f} s old. "
+        "The node is syncing, or this machine's clock is wrong."
+    )
 
 
 def _review_finality(state: State) -> None:
