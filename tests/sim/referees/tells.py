@@ -12,6 +12,8 @@ _STUCK_SECONDS = 120
 _STALLED_SECONDS = 300
 _STALE_HEAD_SECONDS = 600
 _VIEW_AGE_BLOCKS = 4
+_LAGGING_BLOCKS = 6
+"""The default `unreachable_after_seconds` and three blocks, rounded up."""
 
 
 class Tells(Referee):
@@ -103,7 +105,8 @@ class Tells(Referee):
             is_one_of_several = len(sim.settings) == 1 and node in nodes and len(nodes) > 1
             is_behind = (
                 any(fault.is_cut_off for fault in node.faults)
-                and node.head().number < self.chain.head.number - _VIEW_AGE_BLOCKS
+                and node.head().number < self.chain.head.number - _LAGGING_BLOCKS
+                and not node.lies
                 and 2 * healthy >= len(nodes)
             )
             kinds = "endpoint_unreachable", "endpoint_lagging", "endpoint_disagrees"
