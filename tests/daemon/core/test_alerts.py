@@ -105,7 +105,7 @@ def test_a_liar_cannot_take_the_page_of_a_fraud_that_a_majority_comes_to_show():
 def test_a_summary_that_outlasts_its_frauds_says_why_and_ends_in_time():
     world, _ = world_with_a_liar_that_has_used_up_its_pages()
     [summary] = (each for each in world.snapshot.conditions if each.kind == "fraud_summary")
-    assert summary.message.startswith("No fraud of c0 is open now.")
+    assert "have ended, 1 removed. This alert stays open for a while" in summary.message
     assert world.run(600).kinds["fraud_summary_recovered"] == 1
 
 

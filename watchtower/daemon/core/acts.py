@@ -23,6 +23,8 @@ WAIT_FOR_EARLIER_SECONDS: Final = 15
 """An earlier round that is still being checked is worth this wait: one proof may do for both."""
 _FAILURES_BEFORE_ALERT: Final = 3
 _LONGEST_WAIT_SECONDS: Final = 8
+_ON_A_MINORITY: Final = "minority"
+"""Trouble with a round that no majority shows is a condition apart, so that it hides no other."""
 
 
 def pursue(state: State, ceremony: CeremonyState, funds: WalletState) -> None:
@@ -33,6 +35,7 @@ def pursue(state: State, ceremony: CeremonyState, funds: WalletState) -> None:
         message = f"No round of {ceremony.settings.name} needs a proof any more."
         for kind in CHALLENGE_KINDS:
             quiet.end(state, kind, message, ceremony.settings.address)
+            quiet.end_within_allowance(state, ceremony, kind, message, _ON_A_MINORITY)
 
 
 def take_offer(state: State, ceremony: CeremonyState, offer: ProofOffered) -> None:
@@ -177,7 +180,7 @@ def _report(
     state.do(Measure("challenges", (name, "failed")))
     if is_certain or duty.failures >= _FAILURES_BEFORE_ALERT:
         message = f"The proof against round {number} of {name} is failing: {cause}."
-        _alert(state, ceremony, Kind.CHALLENGE_FAILING, duty.live, message, None)
+        _alert(state, ceremony, Kind.CHALLENGE_FAILING, duty, message, None)
 
 
 def _watch_pending(
@@ -191,18 +194,23 @@ def _watch_pending(
             f"after {seconds:.0f} s{''.join(f'; {cause}' for cause in causes if cause)}. "
             "It is still being broadcast."
         )
-        _alert(state, ceremony, Kind.CHALLENGE_STUCK, duty.live, message, submission.transaction)
+        _alert(state, ceremony, Kind.CHALLENGE_STUCK, duty, message, submission.transaction)
 
 
 def _alert(
     state: State,
     ceremony: CeremonyState,
     kind: Kind,
-    live: LiveRound,
+    duty: Duty,
     message: str,
     transaction: bytes | None,
 ) -> None:
+    live, address = duty.live, ceremony.settings.address
     verdict = ceremony.verdicts.get(live.commitment)
     fault = verdict.fault if verdict else None
     about = About(ceremony.settings.name, live.number, fault, transaction, live.commitment)
-    quiet.begin(state, kind, message, ceremony.settings.address, about)
+    if claim_of(state, ceremony, live).is_backed:
+        quiet.begin(state, kind, message, address, about)
+    elif state.now - duty.known_at >= quiet.grace_seconds(state):
+        is_new = not quiet.begin(state, kind, message, address, about, _ON_A_MINORITY)
+        ceremony.page_tokens.spend(is_new, state.now)

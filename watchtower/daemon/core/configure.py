@@ -192,5 +192,5 @@ def _end_moot_conditions(state: State) -> None:
         elif kind == Kind.IN_USE_UNSAFE and (subject, detail) not in items:
             quiet.end(state, kind, f"{detail} is no longer listed as in use.", subject, detail)
         elif kind in CHALLENGE_KINDS and not state.wallet:
-            quiet.end(state, kind, "This watchtower no longer has a key.", subject)
+            quiet.end(state, kind, "This watchtower no longer has a key.", subject, detail)
     quiet.end(state, Kind.RELOAD_FAILED, "The configuration in the file is now in force.")

@@ -3,7 +3,6 @@
 A condition is alerted when it begins and when it ends. In between, only its text is kept true.
 """
 
-from collections import Counter
 from dataclasses import replace
 from typing import Final
 
@@ -60,7 +59,7 @@ def grace_seconds(state: State) -> float:
 
 
 def page_tokens() -> TokenBucket:
-    """Pages for frauds that no majority comes to show, so that a liar cannot page without end."""
+    """The allowance of pages about frauds that no majority shows. It bounds what a liar sends."""
     return TokenBucket(MOST_PAGES, 1 / _UNBACKED_PAGE_SECONDS)
 
 
@@ -82,6 +81,21 @@ def refund_page(state: State, ceremony: CeremonyState) -> None:
     ceremony.page_tokens.spend(-1, state.now)
 
 
+def end_within_allowance(
+    state: State, ceremony: CeremonyState, kind: Kind, message: str, detail: str = ""
+) -> bool:
+    """End a condition that a liar can raise, unless it would then page again past its allowance."""
+    name, address = ceremony.settings.name, ceremony.settings.address
+    if ceremony.page_tokens.has_token(state.now):
+        end(state, kind, message, address, detail)
+        return True
+    if (kind, address, detail) in state.conditions:
+        why = "a minority of the endpoints has lately shown frauds that the others did not"
+        message = f"{message} This alert stays open for a while, since {why}."
+        begin(state, kind, message, address, About(name), detail)
+    return False
+
+
 def note_ending(state: State, ceremony: CeremonyState, fraud: OpenFraud, outcome: Outcome) -> None:
     if not fraud.was_paged:
         ceremony.unpaged_endings[outcome.ending] += 1
@@ -94,27 +108,19 @@ def note_ending(state: State, ceremony: CeremonyState, fraud: OpenFraud, outcome
 def summarise_frauds(state: State, ceremony: CeremonyState) -> None:
     """The incident lasts until no fraud is open, and no round that a proof uncovered is new."""
     name, address, frauds = ceremony.settings.name, ceremony.settings.address, ceremony.open_frauds
-    checked = (each.endpoint for each in ceremony.views.values() if each.is_checked)
-    if not frauds and state.reassures(checked):
-        ceremony.fraud_pages = 0
-        if ceremony.page_tokens.has_token(state.now):
-            endings, ceremony.unpaged_endings = ceremony.unpaged_endings, Counter()
-            told = "".join(f", {n:,} {ending.replace('_', ' ')}" for ending, n in endings.items())
-            end(state, Kind.FRAUD_SUMMARY, f"The other frauds of {name} have ended{told}.", address)
     is_open = (Kind.FRAUD_SUMMARY, address, "") in state.conditions
-    if is_open or not all(each.was_paged for each in frauds.values()):
-        begin(state, Kind.FRAUD_SUMMARY, _summary(state, ceremony), address, About(name))
-
-
-def _summary(state: State, ceremony: CeremonyState) -> str:
-    name, frauds = ceremony.settings.name, ceremony.open_frauds
-    if frauds:
-        unpaged = sum(not each.was_paged for each in frauds.values())
-        return (
+    unpaged = sum(not each.was_paged for each in frauds.values())
+    if frauds and (unpaged or is_open):
+        message = (
             f"{name} has {len(frauds):,} open frauds, from round {min(frauds)[0]} on, of which "
             f"{unpaged:,} had no alert of their own. The status counts them all."
         )
-    why = "a minority of the endpoints has lately shown many that the others did not"
-    if ceremony.page_tokens.has_token(state.now):
-        why = "its rounds are still being read and checked"
-    return f"No fraud of {name} is open now. This alert stays open for a while, since {why}."
+        begin(state, Kind.FRAUD_SUMMARY, message, address, About(name))
+    elif not frauds and state.reassures(
+        e.endpoint for e in ceremony.views.values() if e.is_checked
+    ):
+        ceremony.fraud_pages, endings = 0, ceremony.unpaged_endings
+        told = "".join(f", {n:,} {ending.replace('_', ' ')}" for ending, n in endings.items())
+        message = f"The other frauds of {name} have ended{told}."
+        if end_within_allowance(state, ceremony, Kind.FRAUD_SUMMARY, message):
+            endings.clear()
