@@ -107,6 +107,7 @@ class Thrift(Referee):
         is_double = (
             earlier
             and earlier.target == nonce.target
+            and earlier.signed_at <= nonce.signed_at
             and self._has_succeeded(number - 1)
             and len(self._posts_of(nonce.target)) == 1
         )
