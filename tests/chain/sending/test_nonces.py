@@ -308,3 +308,18 @@ def test_the_market_is_that_of_the_newest_block():
     said = [prices("a", 10**6, 10**6, 0), prices("b", 9, 1, 5), prices("c", 9, 1, 5)]
     estimate = FeeEstimate.of(Quorum(tuple("abc")), said)
     assert (estimate.least_price_wei, estimate.balance_wei.high) == (2 * GWEI, 5 * ETHER)
+
+
+@pytest.mark.parametrize(
+    ("honest_blocks", "first_gwei"), [((100, 95), 1.5), ((100,), 0)], ids=["of three", "of two"]
+)
+def test_an_endpoint_that_suggests_no_tip_holds_a_bid_down_for_one_period_at_most(
+    honest_blocks, first_gwei
+):
+    said = [Prices(f"e{number}", block(number), int(2.5 * GWEI)) for number in honest_blocks]
+    said.append(Prices("liar", block(100), GWEI))
+    estimate = FeeEstimate.of(Quorum(tuple(each.endpoint for each in said)), said)
+    assert (estimate.cheap.tip_wei / GWEI, estimate.after(10**6).tip_wei / GWEI) == (
+        first_gwei,
+        1.5,
+    )

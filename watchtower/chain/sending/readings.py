@@ -103,9 +103,7 @@ class FeeEstimate:
         backed_wei = low.tip_wei if quorum.votes(priced) >= quorum.majority else 0
         # Whoever is first to a block can move the majority's tip either way, but only so far.
         least_wei, most_wei = sorted((backed_wei, _UNCONFIRMED_TIP_WEI))
-        tip_wei = min(cheap.tip_wei, most_wei)
-        if quorum.votes(each.endpoint for each in current) < quorum.majority:
-            tip_wei = max(tip_wei, least_wei)
+        tip_wei = max(least_wei, min(cheap.tip_wei, most_wei))
         cheap = Market(cheap.base_fee_wei, tip_wei, cheap.blob_fee_wei)
         dearest = Market(
             None if legacy else max(dear.base_fee_wei or 0, high.base_fee_wei or 0),
@@ -123,8 +121,12 @@ class FeeEstimate:
         )
 
     def after(self, tip_wei: int) -> Market:
-        """The market, once a tip has proved too low. A disputed tip is believed by degrees."""
-        tip_wei = max(self.cheap.tip_wei, min(self.dearest.tip_wei, 2 * tip_wei))
+        """The market, once a tip has proved too low.
+
+        A disputed tip is believed at once as far as a minority's may be, and then by degrees.
+        """
+        believed_wei = max(2 * tip_wei, _UNCONFIRMED_TIP_WEI)
+        tip_wei = max(self.cheap.tip_wei, min(self.dearest.tip_wei, believed_wei))
         return Market(self.dearest.base_fee_wei, tip_wei, self.dearest.blob_fee_wei)
 
 
