@@ -115,3 +115,13 @@ def test_a_stale_head_is_that_of_an_endpoint_which_has_one():
     world.timestamp_of = lambda number: GENESIS + number % 290 * BLOCK_SECONDS
     [alert] = (each for each in world.run(10).alerts if each.kind == "head_stale")
     assert re.match(r"The head, block 300, is 1,08\d s old", alert.message)
+
+
+@pytest.mark.parametrize("moment", [30, 33.3, 35.9])
+def test_a_pause_of_the_process_is_blamed_on_no_endpoint(moment):
+    endpoints = [Endpoint("w", moving()) for _ in range(3)]
+    world = World(*endpoints, chain_id=MAINNET).run(moment).pause(400)
+    assert world.run(60).alerts == []
+    for each in endpoints:
+        each.failing = {commands.Poll}
+    assert "chain_unreachable" in world.run(20).pause(400).run(30).kinds

@@ -97,11 +97,17 @@ class World:
     def run(self, seconds):
         end = self.seconds + seconds
         while self._due[0][0] <= end:
-            self.seconds, _, happen = heapq.heappop(self._due)
+            due, _, happen = heapq.heappop(self._due)
+            self.seconds = max(self.seconds, due)
             if event := happen():
                 for command in step(self._state, event, self._now()):
                     self._carry_out(command)
         self.seconds = end
+        return self
+
+    def pause(self, seconds):
+        """Time passes while the process does not run."""
+        self.seconds += seconds
         return self
 
     @property

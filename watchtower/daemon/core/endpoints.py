@@ -37,7 +37,7 @@ _COMPARISON_DEPTH: Final = 2
 def take_head(state: State, endpoint: EndpointState, seen: HeadSeen) -> None:
     head, known = seen.head, tuple(endpoint.blocks.values())
     if _has_dropped_back(state, endpoint, head):
-        endpoint.head, endpoint.failure, endpoint.answered_at = head, None, state.now
+        endpoint.head, endpoint.failure, endpoint.answered_at = head, None, seen.asked_at
         state.do(Poll(endpoint.digest, state.settings.poll_seconds))
     elif not known or known[-1].hash in (head.hash, head.parent_hash):
         follow(state, endpoint, seen, known[-1].number if known else -1)
@@ -59,7 +59,7 @@ def follow(state: State, endpoint: EndpointState, seen: HeadSeen, ancestor: int)
         endpoint.moved_at, endpoint.has_moved = state.now, True
     pause_seconds = frugal.time_next_poll(state, endpoint, seen, is_new)
     endpoint.head = endpoint.best = head
-    endpoint.asked_at, endpoint.answered_at = seen.asked_at, state.now
+    endpoint.asked_at = endpoint.answered_at = seen.asked_at
     endpoint.failure, endpoint.failures, endpoint.owed_since = None, 0, state.now + pause_seconds
     middle_number = middle_height(state)
     if was_failing and head.number + LAG_BLOCKS < middle_number:

@@ -10,7 +10,16 @@ from watchtower.daemon.alerts.kinds import About, Kind, make_alert, recovery_fro
 from watchtower.daemon.core import frugal
 from watchtower.daemon.core.claims import Claim
 from watchtower.daemon.core.commands import Announce, Delete, Put
-from watchtower.daemon.core.state import CeremonyState, OpenFraud, Outcome, State, TokenBucket
+from watchtower.daemon.core.state import (
+    BeaconState,
+    CeremonyState,
+    EndpointState,
+    OpenFraud,
+    Outcome,
+    State,
+    TokenBucket,
+)
+from watchtower.daemon.core.views import EndpointView
 from watchtower.daemon.store.alerts import Alert, Condition
 from watchtower.daemon.store.records import Ending
 
@@ -56,6 +65,20 @@ def grace_seconds(state: State) -> float:
     return (
         _GRACE_POLLS * state.settings.poll_seconds + 1 + _GRACE_BLOCKS * frugal.block_seconds(state)
     )
+
+
+def excuse_pause(state: State, now: float) -> None:
+    """While the process did not run, as on a host that swaps, no source owed it an answer."""
+    paused_seconds = now - max(state.now, state.tick_due_at)
+    if paused_seconds > state.settings.poll_seconds:
+        sources: list[EndpointState | BeaconState | EndpointView] = [
+            *state.endpoints.values(),
+            *state.beacons.values(),
+            *(view for each in state.ceremonies.values() for view in each.views.values()),
+        ]
+        for each in sources:
+            if each.owed_since is not None:
+                each.owed_since += paused_seconds
 
 
 def page_tokens() -> TokenBucket:

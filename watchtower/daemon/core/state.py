@@ -60,6 +60,7 @@ class EndpointState:
     settings: EndpointSettings
     moved_at: float
     answered_at: float
+    """When the last poll that it answered was sent, since the answer may be as old as that."""
     caught_up_at: float
     finalized_at: float
     blocks: dict[int, Block] = field(default_factory=dict)

@@ -12,6 +12,7 @@ from watchtower.daemon.core import (
     frugal,
     in_use,
     keeps,
+    quiet,
     safe,
     tells,
     thrift,
@@ -23,6 +24,7 @@ from watchtower.daemon.core.views import EndpointView
 
 
 def step(state: State, event: events.Event, now: Now) -> list[Command]:
+    quiet.excuse_pause(state, now.monotonic)
     state.clock, quorum = now, state.quorum
     _learn(state, event)
     concerned = _concerned(state, event)
