@@ -115,7 +115,7 @@ class Simulation:
         self.begun, self.active = [], []
         """Every actor and fault that has begun, and those that have not ended."""
         self._look_seconds = random.uniform(0, SLOT_SECONDS - 2.5)
-        """How long after a block the referees look. Looks must be closer than a fault is long."""
+        """How long after a block the referees look. They look at the end of each fault too."""
         self.facts = Facts(self)
         self.referees = [each(self) for each in REFEREES]
 
@@ -243,6 +243,7 @@ class Simulation:
             self.trace.note(f"ends: {fault}")
             self.active.remove(fault)
             fault.finish(self)
+            self.clock.after(0, self._look)  # or two like faults could pass for one
 
     def _end_the_trouble(self):
         """Only one endpoint is healed. Healing them all would hide the faults that last."""

@@ -23,7 +23,7 @@ class Outage(Fault):
         self.waits_for_a_broadcast = random.random() < 0.25
         self._has_struck = self._is_over = False
         if not self.kills:
-            self.pages, self.may_waste_a_transaction = BLINDNESS, True
+            self.pages, self.may_waste_a_transaction = BLINDNESS - {"chain_unreachable"}, True
 
     def __str__(self):
         when = " at its next broadcast" if self.waits_for_a_broadcast else ""

@@ -60,7 +60,8 @@ class Thrift(Referee):
             self.fail(
                 "it signs on the word of a node that dropped back", f"nonce {transaction.nonce}"
             )
-        self._check_tip(transaction, nonce)
+        if transaction.nonce >= self.chain.head.nonces.get(self.sim.account, 0):
+            self._check_tip(transaction, nonce)  # a bid for a used nonce costs nothing
         nonce.last_tip_wei = max(nonce.last_tip_wei, transaction.tip_wei)
 
     def on_block(self, block):
