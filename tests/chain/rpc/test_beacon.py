@@ -111,6 +111,14 @@ async def test_no_blob_is_fetched_twice_however_often_the_source_fails(devnet, b
     assert len(served) == len(set(served)) == 4
 
 
+async def test_a_block_is_read_though_a_fork_lets_it_hold_many_more_blobs(devnet, beacon):
+    ceremony = Ceremony.deploy(devnet, carrier=BLOBS)
+    string = ceremony.publish().string
+    beacon.serve = lambda blobs: ["0x" + bytes(32 * BLOB).hex()] * 99 + blobs
+    async with reader(ceremony, beacon.url) as rebuild:
+        assert await rebuild() == string
+
+
 async def test_a_node_that_is_slow_to_rebuild_blobs_gets_longer(devnet, beacon):
     ceremony = Ceremony.deploy(devnet, carrier=BLOBS)
     string, beacon.blob_seconds = ceremony.publish().string, 1.1

@@ -64,7 +64,10 @@ class Beacon(Server):
             wanted = set(map(wire.unhex, _values(url, "versioned_hashes"))) or hashes
             items = [_blob(each) for each in dict.fromkeys(hashes) if each in wanted]
         else:
-            indices = list(map(int, _values(url, "indices"))) or range(len(hashes))
+            # The model's blocks hold any number of blobs, so each is served once to fit a reply.
+            indices = list(map(int, _values(url, "indices"))) or sorted(
+                {*map(hashes.index, hashes)}
+            )
             items = [_sidecar(index, hashes[index]) for index in indices if index < len(hashes)]
         return Reply(b'{"data": [%b]}' % b",".join(items))
 

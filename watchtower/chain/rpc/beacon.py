@@ -36,8 +36,7 @@ RETENTION_SECONDS: Final = 4096 * 32 * 12
 """For how long Ethereum's nodes must keep a blob."""
 
 _MAX_REPLY_BYTES: Final = 2**25
-"""Room for all of a block's blobs, in hexadecimal."""
-_MOST_BLOBS: Final = 48
+"""Room for over 120 blobs in hexadecimal. It also bounds the matching that a liar can ask for."""
 _WAYS: Final = (("blobs", None), ("blobs", 0), ("blob_sidecars", 0), ("blobs", 1))
 """The ways to ask, in order: a route, and how many hashes to filter by, where None is all.
 
@@ -160,9 +159,6 @@ class Beacon(Endpoint):
             blobs = [
                 decode.data(each if isinstance(each, str) else each["blob"]) for each in served
             ]
-        # Matching is slow, so a liar must not be able to ask for much of it.
-        if len(blobs) > _MOST_BLOBS:
-            raise self.bad_answer("sent more blobs than a block holds")
         return await asyncio.to_thread(match, blobs) if blobs else {}
 
     async def _own_clock(self) -> SlotClock | None:
