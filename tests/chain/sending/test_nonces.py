@@ -323,3 +323,19 @@ def test_an_endpoint_that_suggests_no_tip_holds_a_bid_down_for_one_period_at_mos
         first_gwei,
         1.5,
     )
+
+
+@pytest.mark.parametrize(
+    ("ceiling_gwei", "high_tip_gwei", "tip_gwei"), [(500, 30, 0.001), (70, 30, 30), (85, 900, 80)]
+)
+def test_a_bid_that_cannot_be_replaced_believes_a_disputed_tip_at_once(
+    ceiling_gwei, high_tip_gwei, tip_gwei
+):
+    driver = Driver("ab", fee_ceiling_wei=ceiling_gwei * GWEI)
+    driver.show(a=(100, 0), b=(100, 0))
+    said = [
+        Prices(name, block(100, 40), (40 + tip) * GWEI, 10 * ETHER)
+        for name, tip in (("a", 0), ("b", high_tip_gwei))
+    ]
+    bid = driver.nonces.first_bid(CALL, GAS, FeeEstimate.of(driver.quorum, said), driver.now)
+    assert bid.fees.tip_wei / GWEI == tip_gwei

@@ -175,7 +175,9 @@ class Thrift(Referee):
         # Pools take a replacement only with a higher tip, so it may rise by steps, up to a point.
         # After a refusal the steps may be large, since an unknown transaction may hold the nonce.
         was_refused = any(transaction.nonce in node.refused_nonces for node in self.sim.nodes)
-        if tip_wei > max(2 * market_wei, 1.3 * nonce.last_tip_wei) and not was_refused:
+        # A bid at the ceiling is the last, so it takes the steps at once.
+        is_last = transaction.cap_wei == self.sim.world.settings.fee_ceiling_gwei * GWEI
+        if tip_wei > max(2 * market_wei, 1.3 * nonce.last_tip_wei) and not (was_refused or is_last):
             self.fail("a tip leaves the market", cause)
         elif tip_wei > 2 * max(price_wei, nonce.hurried_tip_wei):
             self.fail("a tip creeps out of the market", cause)

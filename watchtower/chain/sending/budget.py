@@ -88,7 +88,19 @@ class Budget:
                 f"{format_ether(self.policy.daily_cap_wei or 0)} has "
                 f"{format_ether(max(self.left_wei, 0))} left for this contract"
             )
-        return within(wanted, self.ceiling_wei(call, gas, wanted.blob_cap_wei))
+        fees = within(wanted, self.ceiling_wei(call, gas, wanted.blob_cap_wei))
+        return self.with_final_tip(call, gas, fees)
+
+    def with_final_tip(self, call: Call, gas: int, fees: Fees) -> Fees:
+        """The bid, with a disputed tip believed at once if no later bid could raise it.
+
+        Nothing can replace a bid at the ceiling. Whoever disputes the tip can at most triple what
+        such a bid pays.
+        """
+        if fees.tip_wei is None or fees.cap_wei < self.ceiling_wei(call, gas, fees.blob_cap_wei):
+            return fees
+        highest_wei = min(self.estimate.dearest.tip_wei, 2 * self.estimate.least_price_wei)
+        return replace(fees, tip_wei=max(fees.tip_wei, min(highest_wei, fees.cap_wei)))
 
     def ceiling_wei(self, call: Call, gas: int, blob_cap_wei: int) -> int:
         """The most that it may bid for a unit of gas."""

@@ -316,6 +316,7 @@ class Nonces:
             if trouble or case.overdue:
                 self._note_trouble(submission, trouble)
             return None
+        fees = budget.with_final_tip(case.call, limit, fees)
         l1_wei = l1_fee_wei(estimate, len(case.call.data))
         bid = Bid(submission.nonce, case.call, limit, fees, case.cancels, l1_wei, asked.key)
         self._signing[bid.nonce] = bid
