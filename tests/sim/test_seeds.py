@@ -11,8 +11,8 @@ from tests.harness import ROOT
 
 pytestmark = pytest.mark.native
 
-SEEDS = (*range(8), 225, 247, 427, 886)
-"""The first few, and some with rare worlds: a settled stack, a rate limit, a node that returns."""
+SEEDS = (*range(8), 225, 247, 427, 886, 3355)
+"""The first few, and some with rare worlds: a settled stack, a rate limit, nodes that drop back."""
 
 
 def simulate(*arguments, hash_seed="random"):

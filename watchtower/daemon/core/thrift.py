@@ -113,10 +113,13 @@ def seconds_to_settle(state: State, holders: list[EndpointView], number: int) ->
     return statistics.median_low(clocks) if clocks else None
 
 
-def _deadline_seconds(state: State, claim: Claim) -> float | None:
-    """The reward can be lost when the round settles, and the proof when the next one does."""
+def _deadline_seconds(state: State, claim: Claim) -> float:
+    """The reward can be lost when the round settles, and the proof when the next one does.
+
+    It is zero if neither is ahead, which ends any deadline that was given earlier.
+    """
     ahead = (seconds_to_settle(state, list(claim.holders), claim.live.number + n) for n in (0, 1))
-    return next((seconds for seconds in ahead if seconds is not None and seconds > 0), None)
+    return next((seconds for seconds in ahead if seconds is not None and seconds > 0), 0)
 
 
 def _is_needless(state: State, ceremony: CeremonyState, pending: Submission) -> bool:
