@@ -101,13 +101,15 @@ class Tells(Referee):
             "ready", is_blind and status["ready"], _NOTICE_SECONDS, "it is ready while blind", ""
         )
         healthy = sum(not (node.faults or node.lies) for node in nodes)
+        # Only the others can show that one is behind, and they need time for it.
+        compared_seconds = self.seconds_of("others are healthy", 2 * healthy >= len(nodes))
         for node in sim.nodes:
             is_one_of_several = len(sim.settings) == 1 and node in nodes and len(nodes) > 1
             is_behind = (
                 any(fault.is_cut_off for fault in node.faults)
                 and node.head().number < self.chain.head.number - _LAGGING_BLOCKS
                 and not node.lies
-                and 2 * healthy >= len(nodes)
+                and compared_seconds > _LAGGING_BLOCKS * 12
             )
             kinds = "endpoint_unreachable", "endpoint_lagging", "endpoint_disagrees"
             for state, holds, wanted in (
@@ -196,7 +198,10 @@ class Tells(Referee):
             return
         recent = [self.chain.ancestor(head, head.number - n) for n in range(_VIEW_AGE_BLOCKS + 1)]
         counts = [len(self.facts.contract(ceremony, block).rounds) for block in recent]
-        is_wrong = shown["round_count"] not in counts
+        # A forger that is first to each block has its word shown until the others are there.
+        is_forged = shown["round_count"] > counts[0] and (shown["block"] or 0) < head.number
+        is_forged &= any(f.lies_about == "rounds" for node in self.sim.nodes for f in node.faults)
+        is_wrong = shown["round_count"] not in counts and not is_forged
         cause = f"{name} has {counts[0]} rounds, and it says {shown['round_count']}"
         self._expect(("count", name), is_wrong, 30, "the count of rounds is wrong", cause)
 
