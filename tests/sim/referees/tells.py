@@ -198,10 +198,8 @@ class Tells(Referee):
             return
         recent = [self.chain.ancestor(head, head.number - n) for n in range(_VIEW_AGE_BLOCKS + 1)]
         counts = [len(self.facts.contract(ceremony, block).rounds) for block in recent]
-        # A forger that is first to each block has its word shown until the others are there.
-        is_forged = shown["round_count"] > counts[0] and (shown["block"] or 0) < head.number
-        is_forged &= any(f.lies_about == "rounds" for node in self.sim.nodes for f in node.faults)
-        is_wrong = shown["round_count"] not in counts and not is_forged
+        is_unrefuted = shown["round_count"] > counts[0] and self._is_a_liar_ahead()
+        is_wrong = shown["round_count"] not in counts and not is_unrefuted
         cause = f"{name} has {counts[0]} rounds, and it says {shown['round_count']}"
         self._expect(("count", name), is_wrong, 30, "the count of rounds is wrong", cause)
 
@@ -220,6 +218,12 @@ class Tells(Referee):
         is_late = is_owed and (shown["safe_round"] or 0) < due
         cause = f"round {due} of {name} is safe, and it says {shown['safe_round']}"
         self._expect(("safe", name, due), is_late, _NOTICE_SECONDS, "safe falls behind", cause)
+
+    def _is_a_liar_ahead(self):
+        """Invented rounds are listed until the other endpoints have been read at their block."""
+        served = [node for node in self.facts.possible_nodes() if node.last_head_served]
+        lying = [node.last_head_served.number for node in served if node.lies]
+        return any(node.last_head_served.number < max(lying, default=0) for node in served)
 
     def _check_quorum(self, ceremony, shown, quorum):
         """A round that becomes safe was read from as many endpoints as the status says."""
