@@ -57,9 +57,9 @@ def test_a_kzg_verifier_has_one_candidate(curve):
     found = survey(code + METADATA)
     [candidate] = found.candidates
     assert (candidate.curve, candidate.point, candidate.negated) == (curve, q1, negated(curve, q1))
-    assert (found.has_generator, found.has_negated_generator, found.complete) == (True, False, True)
+    assert (found.has_generator, found.complete) == (True, True)
     assert (found.looks_like_groth16, found.looks_like_proxy) == (False, False)
-    assert survey(pushing(negated(curve, curve.g2_generator))).has_negated_generator
+    assert survey(pushing(negated(curve, curve.g2_generator))).has_generator
 
 
 def test_words_may_be_short_far_apart_and_in_any_order():

@@ -55,7 +55,6 @@ class Survey:
     candidates: tuple[Candidate, ...]
     has_generator: bool
     """Whether it has the generator of G2, or its negative."""
-    has_negated_generator: bool
     looks_like_groth16: bool
     """If so, the candidates are β, γ and δ."""
     looks_like_proxy: bool
@@ -84,7 +83,7 @@ def survey(code: bytes) -> Survey:
     sequences = pushed, _words(code, 0), _words(body, len(body) % _WORD_BYTES)[::-1]
 
     candidates: dict[frozenset[G2], Candidate] = {}
-    generators, complete = set(), True
+    has_generator, complete = False, True
     for curve, numbers in (BN254, _whole_words(sequences)), (BLS12_381, _joined_halves(sequences)):
         joined = _joined_pairs(curve, numbers[:_MOST_NUMBERS])
         adjacent = dict.fromkeys(_adjacent(curve, code))
@@ -94,7 +93,7 @@ def survey(code: bytes) -> Survey:
             p = curve.field_modulus
             point, negated = curve.pack(x0, x1, y0, y1), curve.pack(x0, x1, -y0 % p, -y1 % p)
             if curve.g2_generator in (point, negated):
-                generators.add(point == curve.g2_generator)
+                has_generator = True
             elif is_q1(curve, point):
                 candidate = Candidate(curve, G2(point), G2(negated))
                 candidates.setdefault(frozenset((candidate.point, candidate.negated)), candidate)
@@ -102,8 +101,7 @@ def survey(code: bytes) -> Survey:
     target = None if candidates else _FIXED_TARGET.match(code)
     return Survey(
         tuple(candidates.values()),
-        has_generator=bool(generators),
-        has_negated_generator=False in generators,
+        has_generator=has_generator,
         looks_like_groth16=_looks_like_groth16(instructions, len(candidates)),
         looks_like_proxy=bool(target) or (not candidates and _delegates(instructions)),
         implementation=target[1] or target[2] if target else None,
