@@ -159,3 +159,9 @@ def test_a_fraud_waits_out_no_backoff_once_its_source_is_back(failing, phase_sec
     assert world.run(600 + phase_seconds).proofs == []
     endpoint.failing = set()
     assert world.run(4).proofs == [1]
+
+
+@pytest.mark.parametrize(("behind", "alerts"), [(2, 0), (3, 1)])
+def test_two_blocks_of_lag_page_nobody_while_no_block_comes(behind, alerts):
+    world = World(Endpoint("w@100"), Endpoint("w@100"), Endpoint(f"w@{100 - behind}"))
+    assert world.run(300).kinds["endpoint_lagging"] == alerts
