@@ -40,6 +40,7 @@ class Keeps(Referee):
             for key in sorted((self._held - held - self._lapsed) & self._needed.keys()):
                 self.fail("a needed string is deleted", f"that of {self._needed[key]}")
         self._held = held
+        self._lapsed |= held - self._needed.keys()
         for ceremony in self.sim.world.ceremonies:
             self._check_last_round(ceremony)
 
