@@ -48,10 +48,12 @@ def fresh_seconds(state: State) -> float:
 
 def lags(state: State, endpoint: EndpointState) -> bool:
     """Whether it is behind both in blocks and in time. Either alone is normal on some chain."""
-    if endpoint.head and endpoint.head.number + endpoints.LAG_BLOCKS > endpoints.middle_height(
-        state
-    ):
-        return False
+    blocks = endpoints.middle_height(state) - endpoint.head.number if endpoint.head else 0
+    return blocks >= endpoints.LAG_BLOCKS and is_long_behind(state, endpoint)
+
+
+def is_long_behind(state: State, endpoint: EndpointState) -> bool:
+    """Whether it has long missed a block that the others have. One block can hold any change."""
     slack_seconds = endpoints.LAG_BLOCKS * frugal.block_seconds(state)
     limit = state.settings.unreachable_after_seconds + slack_seconds
     return endpoint.answered_at - endpoint.caught_up_at > limit

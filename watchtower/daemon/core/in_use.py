@@ -102,7 +102,7 @@ def _block(state: State, ceremony: CeremonyState) -> Block | None:
 
 
 def _is_current(state: State, endpoint: EndpointState) -> bool:
-    return not (endpoint.trouble or health.lags(state, endpoint))
+    return not (endpoint.trouble or health.is_long_behind(state, endpoint))
 
 
 def _content(subject: Subject) -> Hashable:
