@@ -18,7 +18,12 @@ _SIGNER_FAILURES_BEFORE_ALERT: Final = 2
 
 
 def readings(state: State) -> Readings:
-    """Where each endpoint that has a say stands, with the account's nonce if that was read."""
+    """Where each endpoint that has a say stands, with the account's nonce if that was read.
+
+    While none answers, none has a say. Bids would otherwise rise for as long as the outage lasts.
+    """
+    if all(each.trouble for each in state.endpoints.values()):
+        return Readings(state.quorum, ())
     states = []
     for each in state.endpoints.values():
         if each.tip and not (each.is_down and each.failure):
