@@ -139,7 +139,7 @@ def summarise_frauds(state: State, ceremony: CeremonyState) -> None:
             f"{unpaged:,} had no alert of their own. The status counts them all."
         )
         begin(state, Kind.FRAUD_SUMMARY, message, address, About(name))
-    elif not frauds and state.reassures(
+    elif not frauds and state.overrules(
         e.endpoint for e in ceremony.views.values() if e.is_checked
     ):
         ceremony.fraud_pages, endings = 0, ceremony.unpaged_endings
