@@ -23,7 +23,9 @@ class Outage(Fault):
         self.waits_for_a_broadcast = random.random() < 0.25
         self._has_struck = self._is_over = False
         if not self.kills:
-            self.pages, self.may_waste_a_transaction = BLINDNESS - {"chain_unreachable"}, True
+            # A write that the stop interrupts looks like one that the disk does not answer.
+            self.pages = BLINDNESS - {"chain_unreachable"} | {"state_unwritable"}
+            self.may_waste_a_transaction = True
 
     def __str__(self):
         when = " at its next broadcast" if self.waits_for_a_broadcast else ""

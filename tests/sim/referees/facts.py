@@ -66,6 +66,16 @@ class Facts:
             for settings in self._sim.settings
         )
 
+    def is_served(self, target):
+        """Whether a sound node shows a fraud. One that lags never does, if no block comes."""
+        sound = (node for node in self.possible_nodes() if node.is_sound)
+        return any(holds_fraud(node.head(), target) for node in sound)
+
+    def long_outages(self, seconds):
+        """How many times the daemon was off for longer than this."""
+        faults = self.faults(self._sim.begun)
+        return sum(getattr(each, "skipped_seconds", 0) > seconds for each in faults)
+
     def can_tell(self):
         """Whether endpoints with no fault at all are both a majority and a quorum."""
         return not self.liars_could_reassure and all(

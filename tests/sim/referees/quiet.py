@@ -1,5 +1,6 @@
 """Harmless trouble pages nobody, and one incident sends a bounded number of pages."""
 
+import math
 from collections import Counter
 
 from tests.sim.chain import strings
@@ -10,6 +11,7 @@ from tests.sim.referees.base import Referee
 _PAGES_FOR_AN_INCIDENT = 6
 """Five, and a summary."""
 _PAGES_FOR_UNCHECKED_ROUNDS = 11
+_INCIDENT_GAP_SECONDS = 3600
 _ABOUT_MONEY = ("balance_low", "daily_cap_low")
 _ABOUT_FRAUDS = ("fraud_detected", "fraud_past_proof", "fraud_summary")
 
@@ -44,7 +46,10 @@ class Quiet(Referee):
         if kind in _ABOUT_FRAUDS:
             # A reorg can bring a fraud back, and so can an endpoint that is far behind.
             behind = sum(f.falls_behind for node in sim.nodes for f in node.recent_faults())
-            return causes + frauds + (len(sim.reorgs) + behind) * bool(frauds)
+            if self.facts.liars_could_overrule:
+                return math.inf  # each fraud that they invent looks like a true one
+            gaps = self.facts.long_outages(_INCIDENT_GAP_SECONDS) * bool(causes + frauds)
+            return causes + frauds + gaps + (len(sim.reorgs) + behind) * bool(frauds)
         if kind in _ABOUT_MONEY:
             return 1 + len(faults) + frauds
         if kind in HELD_BACK and (causes or sim.world.is_short_of_money):

@@ -5,6 +5,7 @@ import re
 from tests.sim.chain.wire import to_hex
 from tests.sim.referees.base import Referee
 from tests.sim.settings import FINALITY_STALLED_AFTER_SECONDS
+from watchtower.daemon.loops import STEP_SECONDS
 
 _NOTICE_SECONDS = 90
 """The default `unreachable_after_seconds`, with room for time-outs and a slow poll."""
@@ -38,8 +39,8 @@ class Tells(Referee):
                 self._check_frauds(ceremony, shown[ceremony.name])
                 self._check_rounds(ceremony, shown[ceremony.name])
                 self._check_quorum(ceremony, shown[ceremony.name], status["quorum"])
-            # Just after a long stop, every task is overdue.
-            if self.seconds_of("unhealthy", not status["healthy"]) > 15:
+            # After a long stop, every task is overdue until its step ends.
+            if self.seconds_of("unhealthy", not status["healthy"]) > STEP_SECONDS:
                 self.fail("a task hangs", self.host.get("/healthz")[1].strip())
         self._before, self._counting_changed = status, False
 
@@ -170,6 +171,7 @@ class Tells(Referee):
         slack = self.facts.reading_seconds(ceremony) + _NOTICE_SECONDS
         cause = f"round {frauds[:1]} of {name}"
         can_see = bool(frauds) and self.facts.can_see()
+        can_see = can_see and self.facts.is_served((ceremony.address, frauds[0], key[1].commitment))
         is_hidden = can_see and not (is_shown or is_paged or self._has_paged_fraud(name))
         self._expect(("hidden", key), is_hidden, slack, "a live fraud is not told", cause)
         is_stuck = can_see and self.sim.world.settings.has_key and not is_paged
@@ -253,6 +255,7 @@ class Tells(Referee):
         cause = f"it says {told_wei:.3g} wei, and all its bids come to {most_wei:.3g}"
         # What a reorg undoes after its confirmations may stay counted, which errs toward the cap.
         is_high = is_honest and told_wei > most_wei * (1 + len(self.sim.reorgs))
+        is_high = is_high and self.facts.can_see()  # or its last bid may have reached no node
         self._expect("high", is_high, _NOTICE_SECONDS, "spending is overstated", cause)
 
         start = self.sim.world.balance_wei

@@ -34,6 +34,8 @@ class Thrift(Referee):
         super().__init__(sim)
         self._nonces = {}
         self._wasted = {}
+        self._mined = set()
+        self._mined_again = 0
         self._highest_served = {}
         self._is_dropped_back = False
 
@@ -69,6 +71,8 @@ class Thrift(Referee):
             transaction = receipt.transaction
             if transaction.hash in self.sim.signed:
                 self._check_cap()
+                self._mined_again += transaction.nonce in self._mined
+                self._mined.add(transaction.nonce)
                 if not (receipt.succeeded and transaction.data):
                     self._check_waste(transaction.nonce, receipt.cost_wei)
 
@@ -116,7 +120,11 @@ class Thrift(Referee):
             return
         self._wasted[number] = cost_wei
         lies = [f for node in self.sim.nodes for f in node.recent_faults() if f.lies_about]
-        if any(each.takes_lies_back for each in lies):
+        has_lagging_liar = any(
+            node.lies and any(each.falls_behind for each in node.recent_faults())
+            for node in self.sim.nodes
+        )
+        if has_lagging_liar or any(each.takes_lies_back for each in lies):
             # The daemon cannot tell these from lost races, so their bound is in money.
             if sum(self._wasted.values()) > self.sim.world.settings.daily_cap_eth * ETHER / 2:
                 self.fail("liars take half the daily cap", f"nonces {sorted(self._wasted)}")
@@ -125,17 +133,17 @@ class Thrift(Referee):
             any(fault.lies_about or fault.falls_behind for fault in node.recent_faults())
             for node in self.sim.nodes
         )
-        # An endpoint's allowance is renewed by a restart, and by six hours.
-        lives = self.host.starts + sum(
-            getattr(each, "skipped_seconds", 0) > _WASTE_SECONDS
-            for each in self.facts.faults(self.sim.begun)
-        )
+        # An endpoint's allowance is renewed by a restart, by six hours, and by a true replay.
+        replays = max(0, len(self._posts_of(nonce.target)) - 1)
+        lives = self.host.starts + self.facts.long_outages(_WASTE_SECONDS) + replays
         chances = misleaders * lives * len(self.sim.world.ceremonies)
         if len(self._wasted) > _WASTE_FOR_EACH_MISLEADER * chances + self._excuses():
             self.fail("transactions are wasted", f"nonces {sorted(self._wasted)}, and no race")
 
     def _excuses(self):
-        return sum(fault.may_waste_a_transaction for fault in self.facts.faults(self.sim.begun))
+        """Each nonce that a reorg undid is one, since it must be spent again on whatever fits."""
+        faults = self.facts.faults(self.sim.begun)
+        return sum(each.may_waste_a_transaction for each in faults) + self._mined_again
 
     def _has_succeeded(self, number):
         return any(
