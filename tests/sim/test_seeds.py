@@ -11,7 +11,7 @@ from tests.harness import ROOT
 
 pytestmark = pytest.mark.native
 
-SEEDS = (*range(8), 225, 247, 427, 886, 3355, 4744, 7369)
+SEEDS = (*range(8), 225, 247, 427, 886, 3355, 4744, 7369, 8536)
 """The first few, and some with rare worlds: a settled stack, a rate limit, nodes that drop back."""
 
 

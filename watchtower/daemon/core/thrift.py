@@ -93,7 +93,8 @@ def intents(state: State, funds: WalletState) -> dict[str, Intent]:
     for each in funds.account.unsettled:
         target = state.ceremonies.get(each.call.to) if each.call.to else None
         if target and each.pending and each.call.purpose not in found:
-            found[each.call.purpose] = Intent(cancel=_is_needless(state, target, each) or None)
+            is_needless = _is_needless(state, target, each)
+            found[each.call.purpose] = Intent(True, seconds_left=0) if is_needless else Intent()
     return found
 
 
