@@ -134,10 +134,12 @@ class Thrift(Referee):
             for node in self.sim.nodes
         )
         # An endpoint's allowance is renewed by a restart, by six hours, and by a true replay.
-        replays = max(0, len(self._posts_of(nonce.target)) - 1)
-        lives = self.host.starts + self.facts.long_outages(_WASTE_SECONDS) + replays
+        posts = len(self._posts_of(nonce.target))
+        lives = self.host.starts + self.facts.long_outages(_WASTE_SECONDS) + max(0, posts - 1)
         chances = misleaders * lives * len(self.sim.world.ceremonies)
-        if len(self._wasted) > _WASTE_FOR_EACH_MISLEADER * chances + self._excuses():
+        # Just after a true fraud is voided, a slower endpoint still backs a liar that shows it.
+        backed = posts if misleaders else 0
+        if len(self._wasted) > _WASTE_FOR_EACH_MISLEADER * chances + backed + self._excuses():
             self.fail("transactions are wasted", f"nonces {sorted(self._wasted)}, and no race")
 
     def _excuses(self):
