@@ -261,6 +261,9 @@ class Tells(Referee):
         start = self.sim.world.balance_wei
         head, can_know = self.chain.head, is_honest and self.facts.can_tell()
         can_know = can_know and not (self.host.disk.has_failed or self.sim.clock.skipped)
+        # A limit that the manual states: what was spent by a clock that is days slow may expire.
+        errors = (getattr(each, "error_seconds", 0) for each in self.sim.begun)
+        can_know = can_know and min(errors, default=0) > -86400
         gains_wei = sum(each.gains[self.sim.account] for each in head.contracts.values())
         spent_wei = start + gains_wei - head.balances_wei[self.sim.account]
         cause = f"it says {told_wei:.4g} wei, and has spent {spent_wei:.4g}"
