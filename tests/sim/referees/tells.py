@@ -2,9 +2,11 @@
 
 import re
 
+from tests.sim.chain.blocks import SLOT_SECONDS
 from tests.sim.chain.wire import to_hex
 from tests.sim.referees.base import Referee
 from tests.sim.settings import FINALITY_STALLED_AFTER_SECONDS
+from watchtower.chain.sending.nonces import DAY_SECONDS
 from watchtower.daemon.loops import STEP_SECONDS
 
 _NOTICE_SECONDS = 90
@@ -110,7 +112,7 @@ class Tells(Referee):
                 any(fault.is_cut_off for fault in node.faults)
                 and node.head().number < self.chain.head.number - _LAGGING_BLOCKS
                 and not node.lies
-                and compared_seconds > _LAGGING_BLOCKS * 12
+                and compared_seconds > _LAGGING_BLOCKS * SLOT_SECONDS
             )
             kinds = "endpoint_unreachable", "endpoint_lagging", "endpoint_disagrees"
             for state, holds, wanted in (
@@ -263,7 +265,7 @@ class Tells(Referee):
         can_know = can_know and not (self.host.disk.has_failed or self.sim.clock.skipped)
         # A limit that the manual states: what was spent by a clock that is days slow may expire.
         errors = (getattr(each, "error_seconds", 0) for each in self.sim.begun)
-        can_know = can_know and min(errors, default=0) > -86400
+        can_know = can_know and min(errors, default=0) > -DAY_SECONDS
         gains_wei = sum(each.gains[self.sim.account] for each in head.contracts.values())
         spent_wei = start + gains_wei - head.balances_wei[self.sim.account]
         cause = f"it says {told_wei:.4g} wei, and has spent {spent_wei:.4g}"

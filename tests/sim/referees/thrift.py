@@ -1,5 +1,6 @@
 """A fraud costs one mined transaction, at the market's price unless a deadline is ahead."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 from tests.sim.chain.blocks import ETHER, GWEI
@@ -34,8 +35,7 @@ class Thrift(Referee):
         super().__init__(sim)
         self._nonces = {}
         self._wasted = {}
-        self._mined = set()
-        self._mined_again = 0
+        self._times_mined = Counter()
         self._highest_served = {}
         self._is_dropped_back = False
 
@@ -71,8 +71,7 @@ class Thrift(Referee):
             transaction = receipt.transaction
             if transaction.hash in self.sim.signed:
                 self._check_cap()
-                self._mined_again += transaction.nonce in self._mined
-                self._mined.add(transaction.nonce)
+                self._times_mined[transaction.nonce] += 1
                 if not (receipt.succeeded and transaction.data):
                     self._check_waste(transaction.nonce, receipt.cost_wei)
 
@@ -145,7 +144,8 @@ class Thrift(Referee):
     def _excuses(self):
         """Each nonce that a reorg undid is one, since it must be spent again on whatever fits."""
         faults = self.facts.faults(self.sim.begun)
-        return sum(each.may_waste_a_transaction for each in faults) + self._mined_again
+        mined_again = sum(times - 1 for times in self._times_mined.values())
+        return sum(each.may_waste_a_transaction for each in faults) + mined_again
 
     def _has_succeeded(self, number):
         return any(

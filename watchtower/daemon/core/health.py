@@ -48,8 +48,9 @@ def fresh_seconds(state: State) -> float:
 
 def lags(state: State, endpoint: EndpointState) -> bool:
     """Whether it is behind both in blocks and in time. Either alone is normal on some chain."""
-    blocks = endpoints.middle_height(state) - endpoint.head.number if endpoint.head else 0
-    return blocks >= endpoints.LAG_BLOCKS and is_long_behind(state, endpoint)
+    if endpoint.head is None or not is_long_behind(state, endpoint):
+        return False
+    return endpoints.middle_height(state) - endpoint.head.number >= endpoints.LAG_BLOCKS
 
 
 def is_long_behind(state: State, endpoint: EndpointState) -> bool:
